@@ -1,0 +1,75 @@
+"""What a search reports: an update each generation, and a plan at the end."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from basinplan.operation.results import Design
+
+StopReason = Literal[
+    "tolerance",  # the proven gap is within the tolerance
+    "exhausted",  # the front is known exactly
+    "stagnation",  # the front has stopped changing
+    "limits_unmet",  # no design meets the caps on cost and index
+    "max_generations",
+    "max_seconds",
+    "cancelled",
+]
+
+Point = tuple[float, float]  # cost, shortage index
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """Where a search stands after one generation."""
+
+    generation: int  # counted from 1
+    front_size: int
+    hypervolume: float
+    variation_rate: float
+    front_gap: float | None
+    solves: int
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strategy:
+    """A design picked from the front, with its index under operation without foresight."""
+
+    name: str  # "tight", "knee" or "ample"
+    design: Design
+    standard_index: float | None = None
+    rolling_index: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """A step of the staged path. No size is smaller than in the step before."""
+
+    name: str  # the strategy that it leads to
+    design: Design
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The outcome of a search."""
+
+    front: tuple[Design, ...]  # by rising cost
+    generations: int
+    solves: int
+    front_gap: float | None
+    seconds: float
+    stop_reason: StopReason
+    strategies: tuple[Strategy, ...] = ()
+    stages: tuple[Stage, ...] = ()
+    nearest: Design | None = None  # when no design meets the caps
+    bound: tuple[Point, ...] = ()  # a polyline by rising cost that no design lies below
+    first_generation: tuple[Point, ...] = ()
+    history: tuple[Progress, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Update(Progress):
+    """One generation's news. The last update of a search carries the `plan`."""
+
+    front: tuple[Design, ...]  # by rising cost
+    plan: Plan | None = None
