@@ -1,0 +1,62 @@
+"""Size reservoirs: the cost-shortage Pareto front, with a proof of how close it is.
+
+The names exported here are the whole public interface. Each is imported on first use, so that
+`import basinplan` and the command line start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from basinplan.api import evaluate as evaluate
+    from basinplan.api import iter_plan as iter_plan
+    from basinplan.api import plan as plan
+    from basinplan.client import Client as Client
+    from basinplan.client import ServerError as ServerError
+    from basinplan.operation.backend import ClusterError as ClusterError
+    from basinplan.operation.results import DemandPerformance as DemandPerformance
+    from basinplan.operation.results import Design as Design
+    from basinplan.operation.results import Performance as Performance
+    from basinplan.operation.results import ReservoirPerformance as ReservoirPerformance
+    from basinplan.operation.results import Schedule as Schedule
+    from basinplan.report.folder import write_report as write_report
+    from basinplan.runs.updates import Plan as Plan
+    from basinplan.runs.updates import Progress as Progress
+    from basinplan.runs.updates import Stage as Stage
+    from basinplan.runs.updates import Strategy as Strategy
+    from basinplan.runs.updates import Update as Update
+    from basinplan.study.faults import Fault as Fault
+    from basinplan.study.faults import StudyError as StudyError
+    from basinplan.study.loading import load_study as load_study
+    from basinplan.study.loading import parse_study as parse_study
+    from basinplan.study.model import Study as Study
+else:
+    _EXPORTS = {
+        "api": ("evaluate", "iter_plan", "plan"),
+        "client": ("Client", "ServerError"),
+        "operation.backend": ("ClusterError",),
+        "operation.results": (
+            "DemandPerformance",
+            "Design",
+            "Performance",
+            "ReservoirPerformance",
+            "Schedule",
+        ),
+        "report.folder": ("write_report",),
+        "runs.updates": ("Plan", "Progress", "Stage", "Strategy", "Update"),
+        "study.faults": ("Fault", "StudyError"),
+        "study.loading": ("load_study", "parse_study"),
+        "study.model": ("Study",),
+    }
+    _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name):
+        if name in _HOMES:
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return [*__all__, "__version__"]

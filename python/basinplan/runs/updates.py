@@ -66,6 +66,15 @@ class Plan:
     first_generation: tuple[Point, ...] = ()
     history: tuple[Progress, ...] = ()
 
+    def best_for_budget(self, budget: float) -> Design | None:
+        """The front's design with the lowest index among those that cost at most `budget`."""
+        affordable = (design for design in self.front if design.cost <= budget)
+        return min(affordable, key=lambda design: design.shortage_index, default=None)
+
+    def cheapest_for_index(self, shortage_index: float) -> Design | None:
+        """The front's cheapest design among those whose index is at most `shortage_index`."""
+        return next((d for d in self.front if d.shortage_index <= shortage_index), None)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Update(Progress):

@@ -1,0 +1,99 @@
+"""Evaluating and planning in this process. `Client` does the same on a server."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal
+
+from basinplan.operation.evaluator import Evaluator
+from basinplan.operation.results import Design, Operation
+from basinplan.runs.updates import Plan, Update
+from basinplan.study.designs import design_matrix
+from basinplan.study.loading import with_search
+from basinplan.study.model import Study
+
+Method = Literal["guided", "classic"]
+
+
+def evaluate(
+    study: Study,
+    designs: Sequence[Mapping[str, float]],
+    *,
+    operation: Operation = "optimal",
+    look_ahead: int | None = None,
+    schedule: bool = False,
+    scenario: str | None = None,
+    threads: int | None = None,
+    dask: str | None = None,
+) -> list[Design]:
+    """Operate each design, given as a size for every name in `study.size_names`.
+
+    `optimal` operation knows all future inflow, so its index is a best case; `standard` and
+    `rolling` know none. `look_ahead` is the number of periods that `rolling` plans for. The
+    performance, and the schedule if asked for, are those of `scenario` (the first by default).
+    """
+    sizes = design_matrix(study, designs)
+    with Evaluator(study, threads=threads, dask=dask) as evaluator:
+        return list(
+            evaluator.designs(
+                sizes,
+                operation=operation,
+                look_ahead=look_ahead,
+                schedule=schedule,
+                scenario=scenario,
+            )
+        )
+
+
+def iter_plan(
+    study: Study,
+    *,
+    method: Method | None = None,
+    seed: int | None = None,
+    max_cost: float | None = None,
+    max_shortage_index: float | None = None,
+    threads: int | None = None,
+    dask: str | None = None,
+) -> Iterator[Update]:
+    """Search for the front, yielding an update each generation. The last one carries the plan.
+
+    A setting left as None keeps the study's value. Work is done only as updates are asked for, so
+    leaving the loop stops the search.
+    """
+    study = with_search(
+        study, method=method, seed=seed, max_cost=max_cost, max_shortage_index=max_shortage_index
+    )
+    return _search(study, threads, dask)
+
+
+def plan(
+    study: Study,
+    *,
+    method: Method | None = None,
+    seed: int | None = None,
+    max_cost: float | None = None,
+    max_shortage_index: float | None = None,
+    threads: int | None = None,
+    dask: str | None = None,
+) -> Plan:
+    """Search for the front, and return it with its strategies. Takes what `iter_plan` takes."""
+    updates = iter_plan(
+        study,
+        method=method,
+        seed=seed,
+        max_cost=max_cost,
+        max_shortage_index=max_shortage_index,
+        threads=threads,
+        dask=dask,
+    )
+    (outcome,) = (update.plan for update in updates if update.plan is not None)
+    return outcome
+
+
+def _search(study: Study, threads: int | None, dask: str | None) -> Iterator[Update]:
+    # The search needs scipy, which is slow to import and which `evaluate` does without.
+    from basinplan.runs.runner import Runner
+
+    with Evaluator(study, threads=threads, dask=dask) as evaluator:
+        runner = Runner(study, evaluator)
+        while (update := runner.step()).plan is None:
+            yield update
+    yield update

@@ -1,0 +1,116 @@
+"""A search's progress on standard error: a live plot of the front, or a line a generation."""
+
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from basinplan.cli.terminal import console, note
+from basinplan.operation.results import Design
+from basinplan.report import words
+from basinplan.runs.updates import Plan, Update
+
+if TYPE_CHECKING:
+    from rich.console import Console, RenderableType
+
+PLOT_ROWS, PLOT_COLUMNS, AXIS_COLUMNS = 12, 64, 11
+# Bits of a braille character's dots, by row and column.
+BRAILLE_DOTS = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))
+
+
+def follow(updates: Iterable[Update], *, tolerance: float | None = None) -> Plan:
+    """Show each update as it comes, and return the plan. The bar fills at `tolerance`."""
+    is_live = sys.stderr.isatty() and not console(stderr=True).is_dumb_terminal
+    shown = _draw(updates, tolerance) if is_live else _log(updates)
+    (plan,) = (update.plan for update in shown if update.plan is not None)
+    return plan
+
+
+def _log(updates: Iterable[Update]) -> Iterator[Update]:
+    for update in updates:
+        line = _status(update)
+        if update.front:
+            cheapest, best = update.front[0], update.front[-1]
+            line += (
+                f"; index {words.index(cheapest.shortage_index)} at cost "
+                f"{words.amount(cheapest.cost)} to {words.index(best.shortage_index)} at "
+                f"{words.amount(best.cost)}"
+            )
+        note(line)
+        yield update
+
+
+def _draw(updates: Iterable[Update], tolerance: float | None) -> Iterator[Update]:
+    from rich.live import Live
+
+    screen = console(stderr=True)
+    first_gap = None
+    with Live("Searching...", console=screen, redirect_stdout=False, refresh_per_second=8) as live:
+        for update in updates:
+            first_gap = first_gap or update.front_gap
+            done = 1.0 if update.plan else _share_done(first_gap, update.front_gap, tolerance)
+            live.update(_frame(screen, update, done), refresh=True)
+            yield update
+    screen.print()
+
+
+def _status(update: Update) -> str:
+    gap = "" if update.front_gap is None else f", gap {words.number(update.front_gap, 2)}"
+    return (
+        f"generation {update.generation}: {words.count(update.front_size, 'design')}{gap}, "
+        f"{words.count(update.solves, 'solve')}, {update.seconds:.1f} s"
+    )
+
+
+def _share_done(first: float | None, gap: float | None, tolerance: float | None) -> float | None:
+    """The gap falls about geometrically, so the bar follows its logarithm. None: no telling."""
+    if not first or not gap or not tolerance or first <= tolerance:
+        return None
+    return min(max(math.log(first / gap) / math.log(first / tolerance), 0.0), 1.0)
+
+
+def _frame(screen: "Console", update: Update, done: float | None) -> "RenderableType":
+    from rich.console import Group
+    from rich.progress_bar import ProgressBar
+    from rich.text import Text
+
+    columns = min(PLOT_COLUMNS, screen.width - AXIS_COLUMNS - 2)
+    rows = min(PLOT_ROWS, screen.height - 6)
+    lines = []
+    if len(update.front) > 1 and columns > 30 and rows > 3:
+        lines = plot(update.front, rows, columns, braille=not screen.options.ascii_only)
+    width = columns + AXIS_COLUMNS + 1
+    bar = ProgressBar(total=None if done is None else 1.0, completed=done or 0.0, width=width)
+    return Group(*map(Text, lines), bar, Text("\n" + _status(update)))
+
+
+def plot(front: Sequence[Design], rows: int, columns: int, *, braille: bool) -> list[str]:
+    """The front as lines of text, with the index up and the cost along."""
+    cheapest, best = front[0], front[-1]
+    cost_span = best.cost - cheapest.cost or 1.0
+    index_span = cheapest.shortage_index - best.shortage_index or 1.0
+    dots = [[0] * columns for _ in range(rows)]
+    for design in front:
+        x = round((design.cost - cheapest.cost) / cost_span * (2 * columns - 1))
+        y = round((cheapest.shortage_index - design.shortage_index) / index_span * (4 * rows - 1))
+        dots[y // 4][x // 2] |= BRAILLE_DOTS[y % 4][x % 2]
+    labels = {
+        0: words.index(cheapest.shortage_index),
+        rows // 2 - 1: "shortage",
+        rows // 2: "index",
+        rows - 1: words.index(best.shortage_index),
+    }
+    upright, corner, level = "│└─" if braille else "|+-"
+    lines = [
+        f"{labels.get(row, '')} ".rjust(AXIS_COLUMNS)
+        + upright
+        + "".join((chr(0x2800 + cell) if braille else "*") if cell else " " for cell in cells)
+        for row, cells in enumerate(dots)
+    ]
+    low, high = words.amount(cheapest.cost), words.amount(best.cost)
+    margin = " " * AXIS_COLUMNS
+    return [
+        *lines,
+        margin + corner + level * columns,
+        f"{margin} {low}{'cost'.center(columns - len(low) - len(high))}{high}",
+    ]

@@ -1,0 +1,99 @@
+"""What a schedule delivers: the measures that docs/decisions.md defines."""
+
+import numpy as np
+
+from basinplan.operation.results import (
+    DemandPerformance,
+    Performance,
+    ReservoirPerformance,
+    Schedule,
+)
+from basinplan.study.model import Reservoir, Scenario, Study
+from basinplan.study.sizes import Floats
+
+# A supply this close to its target, or a storage this close to its limit, counts as on it. As a
+# share, it is above the solver's rounding and far below anything that a gauge can measure.
+ROUNDING = 1e-5
+
+
+def measure(
+    study: Study, design_sizes: Floats, scenario: Scenario, schedule: Schedule
+) -> Performance:
+    """`design_sizes` is (variables,); `schedule` is that design's in `scenario`."""
+    sizes = dict(zip(study.size_names, design_sizes.tolist(), strict=True))
+    all_inflow = sum(float(inflow.sum()) for inflow in schedule.inflow.values())
+    return Performance(
+        scenario=scenario.name,
+        demands={
+            demand.name: measure_demand(
+                demand.target * scenario.demand_scale, schedule.supply[demand.name]
+            )
+            for demand in study.demands
+        },
+        reservoirs={
+            reservoir.name: _measure_reservoir(
+                storage_limit(reservoir, sizes),
+                schedule.storage[reservoir.name],
+                schedule.river[reservoir.name],
+                all_inflow,
+            )
+            for reservoir in study.reservoirs
+        },
+    )
+
+
+def storage_limit(reservoir: Reservoir, sizes: dict[str, float]) -> Floats:
+    """The most usable storage that each period may end with, for a design's `sizes`."""
+    capacity = sizes.get(reservoir.name, reservoir.capacity.lower)
+    return np.maximum(reservoir.ceiling * capacity - reservoir.dead_storage, 0.0)
+
+
+def measure_demand(target: Floats, supply: Floats) -> DemandPerformance:
+    # A period with no target is neither met nor short, and does not end a drought.
+    periods = np.flatnonzero(target > 0)
+    wanted = target[periods]
+    shortage = np.maximum(1 - supply[periods] / wanted, 0.0)
+    index = 100 * float(np.sum(shortage**2)) / len(target)
+    short = shortage > ROUNDING
+    short_count = int(short.sum())
+    if not short_count:
+        return DemandPerformance(
+            shortage_index=index,
+            time_reliability=1.0,
+            volume_reliability=1.0,
+            resilience=1.0,
+            vulnerability=0.0,
+            worst_period=None,
+            worst_shortage=0.0,
+            longest_drought=0,
+            longest_drought_start=None,
+        )
+    starts, ends = np.flatnonzero(np.diff(short, prepend=False, append=False)).reshape(-1, 2).T
+    longest = int(np.argmax(ends - starts))
+    recoveries = len(starts) - int(short[-1])
+    # Optimal operation spreads a drought evenly, so many periods tie for the worst.
+    worst = int(np.argmax(short & (shortage >= shortage.max() - ROUNDING)))
+    return DemandPerformance(
+        shortage_index=index,
+        time_reliability=1 - short_count / len(periods),
+        volume_reliability=1 - float(np.sum(shortage * wanted) / wanted.sum()),
+        resilience=recoveries / short_count,
+        vulnerability=float(np.maximum.reduceat(shortage, starts).mean()),
+        worst_period=int(periods[worst]),
+        worst_shortage=float(shortage.max()),
+        longest_drought=int(ends[longest] - starts[longest]),
+        longest_drought_start=int(periods[starts[longest]]),
+    )
+
+
+def _measure_reservoir(
+    limit: Floats, storage: Floats, river: Floats, all_inflow: float
+) -> ReservoirPerformance:
+    # A huge capacity may stand for no limit; the water that there is then sets the scale.
+    margin = ROUNDING * min(limit.max(), storage.max() + all_inflow / len(storage))
+    full = storage >= limit - margin
+    return ReservoirPerformance(
+        spill=float(river[full].sum()),
+        time_full=float(full.mean()),
+        time_empty=float(np.mean(storage <= margin)),
+    )
