@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from basinplan.study.faults import Route
 from basinplan.study.sizes import Floats, Size
 
 
@@ -92,6 +93,26 @@ class SearchSettings:
     mutation: float = 0.03
 
 
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """What was understood of the file behind a series."""
+
+    file: str
+    column: str
+    rows: str  # the span of one row, such as "day"
+    first: str  # the record's own first and last day
+    last: str
+    filled: int = 0  # missing values within the study's dates
+    zeroed: int = 0  # negative ones
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    route: Route
+    unit: str
+    origin: Origin
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Study:
     """A study that has passed every check. Get one from `load_study` or `parse_study`.
@@ -110,6 +131,7 @@ class Study:
     scenarios: tuple[Scenario, ...]  # a study that lists none has one, named "base"
     search: SearchSettings
     warnings: tuple[str, ...] = ()
+    readings: tuple[Reading, ...] = ()  # one for each series that came from a file
     # The study as plain JSON values with every file's series inline: `parse_study(document)` gives
     # the same numbers to the last bit. It is what travels to a server and what is stored.
     document: Mapping[str, Any] = field(default_factory=dict)

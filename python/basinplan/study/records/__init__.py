@@ -1,0 +1,1 @@
+"""Reads dated records from the files that agencies and spreadsheets write."""
