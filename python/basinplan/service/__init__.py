@@ -1,0 +1,1 @@
+"""The gRPC service: messages, the job queue, the servicer and the server around it."""

@@ -1,0 +1,197 @@
+"""`basinplan runs`: searches that a server keeps."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict
+from datetime import datetime
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from basinplan.cli import remote
+from basinplan.cli.options import AsJson, StudyFile, Threads, open_study
+from basinplan.cli.plan import present
+from basinplan.cli.progress import follow
+from basinplan.cli.terminal import note, print_json, print_table, say
+from basinplan.report import words
+from basinplan.report.documents import design_document, plan_document
+from basinplan.runs.record import Run, RunState
+from basinplan.study.faults import Fault, StudyError
+
+if TYPE_CHECKING:
+    from basinplan.client import Client
+else:
+    Client = object  # typer reads the annotations, and gRPC is slow to import
+
+app = typer.Typer(help="Start, follow and manage searches that a server keeps.")
+
+RunId = Annotated[str, typer.Argument(metavar="ID", help="The id that `runs start` printed.")]
+
+
+def _command(name: str) -> Callable[[Callable[..., None]], None]:
+    """Register a command whose first argument, the client, comes from the connection options."""
+
+    def register(command: Callable[..., None]) -> None:
+        _, *own = inspect.signature(command).parameters.values()
+        shared = inspect.signature(remote.connect).parameters
+
+        @functools.wraps(command)
+        def connected(**arguments: Any) -> None:
+            with remote.connect(**{key: arguments.pop(key) for key in shared}) as client:
+                from basinplan.client import ServerError
+
+                try:
+                    command(client, **arguments)
+                except ServerError as error:
+                    if error.code in ("NOT_FOUND", "ALREADY_EXISTS"):
+                        raise StudyError([Fault("", str(error))]) from None
+                    raise
+
+        parameters = [*own, *shared.values()]
+        connected.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        connected.__annotations__ = {each.name: each.annotation for each in parameters}
+        app.command(name)(connected)
+
+    return register
+
+
+@_command("start")
+def _start(
+    client: Client,
+    path: StudyFile,
+    method: Annotated[
+        Literal["guided", "classic"] | None, typer.Option(help="Replaces the study's method.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces its seed.")] = None,
+    request_id: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Repeating this gives the same run.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Start a search on the server, and print its id."""
+    study = open_study(path)
+    run = client.start_run(study, request_id=request_id, method=method, seed=seed)
+    if as_json:
+        print_json(_document(run))
+    else:
+        say(run.id)
+
+
+@_command("watch")
+def _watch(
+    client: Client,
+    run_id: RunId,
+    from_generation: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Show progress from this generation on.")
+    ] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Follow a run to its end, and print what `plan` does. Ctrl-C leaves it running."""
+    study = client.get_run_study(run_id)
+    if client.get_run(run_id).state == "queued":
+        note("waiting in the server's queue")
+    updates = client.watch_run(run_id, from_generation=from_generation)
+    if first := list(islice(updates, 1)):
+        plan = follow(chain(first, updates), tolerance=study.search.tolerance)
+    else:
+        plan = client.wait_run(run_id)  # it ended before that generation
+    present(study, plan, out=None, as_json=as_json)
+
+
+@_command("show")
+def _show(client: Client, run_id: RunId, as_json: AsJson = False) -> None:
+    """Print where a run stands, and its plan if it has one. With --json, the front so far too."""
+    run, latest = client.get_run(run_id), None
+    if run.progress is not None:
+        latest = next(client.watch_run(run_id, from_generation=run.progress.generation))
+    if as_json:
+        front = {"front": [design_document(design) for design in latest.front] if latest else []}
+        print_json(
+            _document(run) | (plan_document(latest.plan) if latest and latest.plan else front)
+        )
+        return
+    _print_runs([run])
+    if run.error:
+        say(f"It failed: {run.error}")
+    if latest and latest.plan:
+        present(client.get_run_study(run_id), latest.plan, out=None, as_json=False)
+
+
+@_command("list")
+def _list(
+    client: Client,
+    state: Annotated[RunState | None, typer.Option(help="Only runs in this state.")] = None,
+    limit: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=10**9, help="Only the newest N.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the server's runs, newest first."""
+    runs = list(islice(client.list_runs(state=state), limit))
+    if as_json:
+        print_json({"runs": [_document(run) for run in runs]})
+    elif runs:
+        _print_runs(runs)
+    else:
+        say("No runs.")
+
+
+@_command("cancel")
+def _cancel(client: Client, run_id: RunId, as_json: AsJson = False) -> None:
+    """Stop a run, keeping its front so far."""
+    run = client.cancel_run(run_id)
+    if as_json:
+        print_json(_document(run))
+    else:
+        _print_runs([run])
+
+
+@_command("delete")
+def _delete(client: Client, run_id: RunId, as_json: AsJson = False) -> None:
+    """Remove a run from the server, stopping it if need be."""
+    client.delete_run(run_id)
+    if as_json:
+        print_json({"id": run_id, "deleted": True})
+    else:
+        say(f"Deleted {run_id}.")
+
+
+@_command("report")
+def _report(
+    client: Client,
+    run_id: RunId,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder to write (report-ID).")
+    ] = None,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Write a run's report.html and tables, as `plan --out` does. Waits for the run to end."""
+    from basinplan.report.folder import prepare_folder
+
+    run = client.get_run(run_id)
+    folder = out or Path(f"report-{run_id}")
+    prepare_folder(folder)
+    if run.ended is None:
+        note(f"the run is {run.state}: waiting for it to end")
+    plan = client.wait_run(run_id)
+    present(client.get_run_study(run_id), plan, out=folder, as_json=as_json, threads=threads)
+
+
+def _document(run: Run) -> dict[str, Any]:
+    return {k: v.isoformat() if isinstance(v, datetime) else v for k, v in asdict(run).items()}
+
+
+def _print_runs(runs: list[Run]) -> None:
+    rows = []
+    for run in runs:
+        row = [run.id, run.study_name, run.state, f"{run.created:%Y-%m-%d %H:%M}"]
+        if (progress := run.progress) is None:
+            rows.append([*row, "", "", ""])
+        else:
+            gap = "" if progress.front_gap is None else words.number(progress.front_gap, 2)
+            rows.append([*row, str(progress.generation), str(progress.front_size), gap])
+    print_table(["ID", "Study", "State", "Started (UTC)", "Gen.", "Front", "Gap"], rows, labels=4)

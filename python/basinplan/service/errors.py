@@ -1,0 +1,44 @@
+"""The one place where an error gets its status code."""
+
+from google.protobuf.message import DecodeError
+from grpc import StatusCode
+
+from basinplan.operation.backend import ClusterError
+from basinplan.runs.database import StoreError
+from basinplan.runs.store import DiskFullError, NoSuchRunError
+from basinplan.service.logs import log
+from basinplan.study.faults import StudyError
+
+_CODES: dict[type[Exception], StatusCode] = {
+    DecodeError: StatusCode.INVALID_ARGUMENT,
+    NoSuchRunError: StatusCode.NOT_FOUND,
+    DiskFullError: StatusCode.RESOURCE_EXHAUSTED,
+    MemoryError: StatusCode.RESOURCE_EXHAUSTED,
+    ClusterError: StatusCode.UNAVAILABLE,
+    StoreError: StatusCode.INTERNAL,
+}
+
+
+class CallError(Exception):
+    """Ends a call with the given code."""
+
+    def __init__(self, code: StatusCode, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def stopping() -> CallError:
+    return CallError(StatusCode.UNAVAILABLE, "the server is stopping")
+
+
+def explain(error: Exception, **context: str) -> tuple[StatusCode, str]:
+    """The code and the words for a caller. A bug's details go only to the log."""
+    if isinstance(error, CallError):
+        return error.code, str(error)
+    if isinstance(error, StudyError):
+        return StatusCode.INVALID_ARGUMENT, "; ".join(map(str, error.faults))
+    for kind, code in _CODES.items():
+        if isinstance(error, kind):
+            return code, str(error) or "the server is out of memory"
+    log.error("unexpected error", exc_info=error, extra=context)
+    return StatusCode.INTERNAL, f"unexpected {type(error).__name__}: see the server's log"

@@ -1,0 +1,111 @@
+"""Checks of requests. Each raises one StudyError with every fault, placed by its request field."""
+
+from collections.abc import Sequence
+
+from basinplan.runs.record import RunState
+from basinplan.service.enums import to_word
+from basinplan.service.parts import PART_BYTES
+from basinplan.service.status import fit_faults
+from basinplan.service.study_messages import study_from_message
+from basinplan.study import limits
+from basinplan.study.designs import design_matrix
+from basinplan.study.faults import Fault, StudyError
+from basinplan.study.model import Study
+from basinplan.study.sizes import Floats
+from basinplan.v1 import planner_pb2 as pb
+from basinplan.v1 import results_pb2, study_pb2
+
+MAX_QUESTIONS = 100
+MAX_REQUEST_ID = 128
+DEFAULT_PAGE, MAX_PAGE = 50, 500
+
+
+def validate(request: pb.ValidateStudyRequest) -> pb.ValidateStudyResponse:
+    try:
+        study = _checked_study(request.study)
+    except StudyError as error:
+        if not request.return_faults:
+            raise
+        faults = fit_faults(error.faults, PART_BYTES)
+        return pb.ValidateStudyResponse(
+            faults=[pb.Fault(field=fault.place, description=fault.message) for fault in faults]
+        )
+    warnings = fit_faults([Fault("", text) for text in study.warnings], PART_BYTES // 2)
+    return pb.ValidateStudyResponse(
+        warnings=map(str, warnings),
+        size_names=study.size_names,
+        periods=study.calendar.periods,
+        scenarios=len(study.scenarios),
+    )
+
+
+def checked_designs(request: pb.EvaluateDesignsRequest) -> tuple[Study, Floats]:
+    """The study, and the designs' sizes as (designs, variables)."""
+    faults = []
+    if not request.designs:
+        faults.append(Fault("designs", "give at least one design"))
+    if len(request.designs) > limits.MAX_DESIGNS:
+        many = f"{len(request.designs):,} designs are past the limit of {limits.MAX_DESIGNS:,}"
+        faults.append(Fault("designs", f"{many}: split them over several calls"))
+    if request.operation not in results_pb2.Operation.values():
+        faults.append(Fault("operation", f"{request.operation} is not an Operation"))
+    study = _checked_study(request.study, faults)
+    return study, design_matrix(study, [dict(design.sizes) for design in request.designs])
+
+
+def check_plan(request: pb.PlanRequest) -> str:
+    """The study's name."""
+    return _checked_study(request.study, _question_faults(request.questions)).name
+
+
+def check_start(request: pb.StartRunRequest) -> str:
+    """The study's name."""
+    too_long = len(request.request_id) > MAX_REQUEST_ID
+    faults = [Fault("request_id", f"use at most {MAX_REQUEST_ID} characters")] if too_long else []
+    return _checked_study(request.study, faults).name
+
+
+def check_watch(request: pb.WatchRunRequest) -> int:
+    """The first generation to send."""
+    faults = _question_faults(request.questions)
+    if request.from_generation < 0:
+        faults.append(Fault("from_generation", "generations are counted from 1"))
+    _refuse(faults)
+    return request.from_generation or 1
+
+
+def check_page(request: pb.ListRunsRequest) -> tuple[int, int | None, RunState | None]:
+    """The arguments of `Store.page`."""
+    faults, token = [], request.page_token
+    if request.page_size < 0:
+        faults.append(Fault("page_size", "cannot be negative"))
+    if token and not (token.isascii() and token.isdigit() and len(token) < 19):
+        faults.append(Fault("page_token", "give the next_page_token of the page before"))
+    if request.state not in pb.RunState.values():
+        faults.append(Fault("state", f"{request.state} is not a RunState"))
+    _refuse(faults)
+    size = min(request.page_size or DEFAULT_PAGE, MAX_PAGE)
+    return size, int(token) if token else None, to_word(pb.RunState, request.state)
+
+
+def _checked_study(message: study_pb2.Study, other_faults: Sequence[Fault] = ()) -> Study:
+    try:
+        study = study_from_message(message)
+    except StudyError as error:
+        faults = [Fault(f"study.{f.place}".rstrip("."), f.message) for f in error.faults]
+        raise StudyError([*faults, *other_faults]) from None
+    _refuse(other_faults)
+    return study
+
+
+def _question_faults(questions: results_pb2.Questions) -> list[Fault]:
+    return [
+        Fault(f"questions.{field.name}", f"give at most {MAX_QUESTIONS} numbers, none negative")
+        for field, numbers in questions.ListFields()
+        if len(numbers) > MAX_QUESTIONS or not all(number >= 0 for number in numbers)
+    ]
+
+
+def _refuse(faults: Sequence[Fault]) -> None:
+    if faults:
+        raise StudyError(faults)

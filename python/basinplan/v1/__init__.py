@@ -1,0 +1,1 @@
+"""Code generated from proto/basinplan/v1 by proto/generate.py."""
