@@ -15,6 +15,7 @@ from basinplan.runs.strategies import conclude
 from basinplan.runs.updates import Plan, Point, Progress, StopReason, Update
 from basinplan.search.base import Search
 from basinplan.search.classic import ClassicSearch
+from basinplan.search.guided import GuidedSearch
 from basinplan.search.problem import Problem, Rows
 from basinplan.study.model import Study
 from basinplan.study.sizes import Floats
@@ -30,7 +31,7 @@ class Runner:
         self._study = study
         self._evaluator = evaluator
         problem = Problem(study.variables, study.cost, evaluator.knots)
-        method = ClassicSearch
+        method = ClassicSearch if study.search.method == "classic" else GuidedSearch
         self._search: Search = method(problem, study.search)
         self._history: tuple[Progress, ...] = ()
         # Full results are kept only for undominated designs: they grow with the scenarios.

@@ -13,6 +13,8 @@ from basinplan.study.sizes import Floats, Size
 Rows = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
+SNAP = 1e-12  # share of a range within which a size is taken to be at a turning size
+
 
 class Scores(Protocol):
     """The results for some designs, one to a row.
@@ -51,6 +53,31 @@ class Problem:
         return np.array(
             [at[np.argmin(v.cost(at))] for v, at in zip(self.variables, turns, strict=True)]
         )
+
+    @cached_property
+    def choices(self) -> tuple[Floats, ...]:
+        """Each variable's turning sizes, less those that a larger one beats at no more cost.
+
+        A range keeps all from its cheapest size up, since the sizes between them count too.
+        """
+        choices = []
+        for variable, cheapest in zip(self.variables, self.cheapest, strict=True):
+            sizes = turning_sizes(variable)
+            if variable.options:
+                cost = variable.cost(sizes)[::-1]
+                sizes = sizes[(cost < np.minimum.accumulate(np.append(np.inf, cost))[:-1])[::-1]]
+            choices.append(sizes[sizes >= cheapest])
+        return tuple(choices)
+
+    def nearest_allowed(self, sizes: Floats) -> Floats:
+        """Move each size of (designs, variables) to an option, or into the useful range."""
+        allowed = np.clip(sizes, self.cheapest, self.largest)
+        for variable, at, column in zip(self.variables, self.choices, allowed.T, strict=True):
+            nearest = at[np.searchsorted((at[1:] + at[:-1]) / 2, column)]
+            # A size a rounding error above `existing` would pay a fixed charge for nothing.
+            reach = np.inf if variable.options else SNAP * (at[-1] - at[0])
+            np.copyto(column, nearest, where=np.abs(column - nearest) <= reach)
+        return allowed
 
     @cached_property
     def cost_range(self) -> tuple[float, float]:

@@ -1,0 +1,107 @@
+"""A generational search that breeds where the front is least certain, and proves its gap."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from basinplan.search.base import Interrupt, Search, never
+from basinplan.search.breeding import Breeder, founders
+from basinplan.search.census import Census, can_list
+from basinplan.search.corners import Corners, corners_of
+from basinplan.search.planes import Planes
+from basinplan.search.problem import Problem, Scores
+from basinplan.search.proof import Findings, Prover, outline
+from basinplan.search.tree import Tree
+from basinplan.study.model import SearchSettings
+from basinplan.study.sizes import Floats
+
+BATCH = 16  # generations are multiples of this where they can be: it fills the solver's lanes
+PATIENCE = 20  # generations without progress before the search gives up
+PROGRESS = 0.03  # the relative change in depth or spans that counts as progress
+TAIL_GENERATIONS = 12  # spent on the tail once the gap is met
+LARGEST_FRONT = 5000
+
+
+class GuidedSearch(Search):
+    STATE = (*Search.STATE, "offspring", "gap", "record", "idle", "overtime")
+
+    def __init__(self, problem: Problem, settings: SearchSettings) -> None:
+        super().__init__(problem, settings)
+        self.planes = Planes.none(problem.knots)
+        self.prover: Prover = Census.of(problem) if can_list(problem) else Tree.root(problem)
+        first = founders(problem, min(BATCH, settings.population), self.random)
+        self.offspring = first[self._unsolved(first)]
+        self.gap: float | None = None
+        self.record: Floats = np.zeros(3)  # the spans and greatest depth at the last progress
+        self.idle = 0  # generations since then
+        self.overtime = 0  # generations with only the tail left to settle
+
+    def ask(self, interrupt: Interrupt = never) -> Floats:
+        return self.offspring
+
+    def tell(self, sizes: Floats, scores: Scores, interrupt: Interrupt = never) -> None:
+        self._record(sizes, scores.index)
+        self.planes = self.planes.extended(scores)
+        corners = corners_of(self)
+        self.prover, findings = self.prover.prove(self.planes, corners, self._most(), interrupt)
+        self._judge(corners, findings.depth)
+        if self.ending is None:
+            self.offspring = self._breed(corners, findings)
+
+    @property
+    def front_gap(self) -> float | None:
+        return self.gap
+
+    def bound(self) -> Floats:
+        if not len(self.front):
+            return super().bound()
+        return outline(self.prover.regions(), self.cost[self.front])
+
+    def save(self) -> dict[str, Any]:
+        planes = {"heights": self.planes.heights, "slopes": self.planes.slopes}
+        return super().save() | planes | self.prover.save()
+
+    def load(self, saved: Mapping[str, Any]) -> None:
+        super().load(saved)
+        self.planes = Planes(self.problem.knots, saved["heights"], saved["slopes"])
+        self.prover = self.prover.load(saved)
+
+    def _most(self) -> int:
+        population = self.settings.population
+        return population // BATCH * BATCH or population
+
+    def _breed(self, corners: Corners, findings: Findings) -> Floats:
+        breeder = Breeder(self.problem, self.planes, corners, self.sizes, self.random)
+        led = breeder.toward_leads(findings.corners, findings.leads)
+        led = led[self._unsolved(led)]
+        places = min(self._most(), BATCH * math.ceil(max(1, len(led)) / BATCH))
+        children = np.concatenate([led, breeder.at_random(findings.depth, places)])
+        return children[self._unsolved(children)[:places]]
+
+    def _judge(self, corners: Corners, depth: Floats) -> None:
+        """Set the gap, and the ending if there is one."""
+        counted = ~corners.is_tail
+        deepest = max(0.0, float(depth[counted].max()))
+        is_exact = bool((depth <= corners.resolution)[counted].all())
+        if len(self.front) > 1 and math.isfinite(deepest):
+            self.gap = deepest
+        else:
+            self.gap = 0.0 if is_exact and len(self.front) else None
+
+        standing = np.append(corners.spans, deepest)
+        new_spans = not np.allclose(standing[:2], self.record[:2], rtol=PROGRESS, atol=0.0)
+        if new_spans or deepest < (1 - PROGRESS) * self.record[2]:
+            self.record, self.idle = standing, 0
+        else:
+            self.idle += 1
+
+        met = depth <= corners.goal
+        if met[counted].all():
+            self.overtime += 1
+            if met.all() or self.overtime > TAIL_GENERATIONS:
+                within = self.gap is not None and self.gap <= self.settings.tolerance
+                self._end("exhausted" if is_exact else "tolerance" if within else "stagnation")
+        elif self.idle >= PATIENCE or len(self.front) >= LARGEST_FRONT:
+            self._end("stagnation")

@@ -1,0 +1,208 @@
+"""Branch and bound over boxes of designs, for problems too large to list.
+
+The boxes cover every design worth building. Each has lines that all its designs lie above, and
+since more planes never make a line untrue, boxes and lines carry over between generations. A
+convex problem never needs more than one box.
+"""
+
+import heapq
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from basinplan.search.base import Interrupt
+from basinplan.search.corners import Corners
+from basinplan.search.grid import lay_grid
+from basinplan.search.planes import Planes
+from basinplan.search.problem import Problem
+from basinplan.search.proof import ROUNDING, Findings
+from basinplan.search.relaxation import ACCURACY, Relaxation, Relaxed
+from basinplan.study.sizes import Floats
+
+MOST_PROGRAMMES = 1000  # a generation, beyond one for each lead
+MOST_BOXES = 10_000
+GRID_ERROR = 0.1  # share of the goal that straightening curved costs may use up
+# A real design is a lead, and its box is not split, if it has this share of the box's depth.
+GOOD_LEAD = 0.6
+BULGE = 1e-7  # depth that a mix must gain on a real size to be worth a split
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    lower: Floats  # (variables,)
+    upper: Floats
+    lines: Floats  # (lines, 3), as `Corners.depth_allowed` takes them
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    problem: Problem
+    boxes: list[Box]
+
+    @classmethod
+    def root(cls, problem: Problem) -> "Tree":
+        least_cost = np.array([[1.0, 0.0, problem.cost_range[0]]])
+        return cls(problem, [Box(problem.cheapest, problem.largest, least_cost)])
+
+    def prove(
+        self, planes: Planes, corners: Corners, wanted: int, interrupt: Interrupt
+    ) -> tuple["Tree", Findings]:
+        round_ = _Round(self.problem, planes, corners, self.boxes)
+        findings = round_.run(wanted, interrupt)
+        return Tree(self.problem, round_.boxes), findings
+
+    def regions(self) -> list[Floats]:
+        return [box.lines for box in self.boxes]
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "box_lower": np.array([box.lower for box in self.boxes]),
+            "box_upper": np.array([box.upper for box in self.boxes]),
+            "box_lines": np.concatenate(self.regions()),
+            "box_line_ends": np.cumsum([len(box.lines) for box in self.boxes]),
+        }
+
+    def load(self, saved: Mapping[str, Any]) -> "Tree":
+        lines = np.split(saved["box_lines"], saved["box_line_ends"][:-1])
+        return Tree(self.problem, list(map(Box, saved["box_lower"], saved["box_upper"], lines)))
+
+
+class _Round:
+    """One generation's work on the boxes, always on the box and corner of greatest depth."""
+
+    def __init__(
+        self, problem: Problem, planes: Planes, corners: Corners, boxes: list[Box]
+    ) -> None:
+        self._problem, self._planes, self._corners = problem, planes, corners
+        self._least_cost = problem.cost_range[0]
+        self._grid = lay_grid(
+            problem,
+            planes,
+            edges=np.array([edge for box in boxes for edge in (box.lower, box.upper)]),
+            budget=corners.origin[:, 0].max() - self._least_cost,
+            error=GRID_ERROR * corners.goal.min() * corners.spans[0],
+        )
+        self._relaxation = Relaxation(self._grid, planes, self._least_cost, corners.spans)
+        self._waiting = boxes
+        self._goal = corners.goal.copy()  # infinite once a corner is left for this generation
+        self._queue: list[tuple[float, int, Box, Floats]] = []
+        self._order = count()
+        self._leads: dict[int, Floats] = {}
+        self._depth = np.full(len(corners), -np.inf)
+        self.boxes: list[Box] = []
+
+    def run(self, wanted: int, interrupt: Interrupt) -> Findings:
+        """Tighten the bound until each corner meets its goal or has a lead, or `wanted` do."""
+        for box in self._waiting:
+            interrupt()
+            self._enqueue(*self._measured(box))
+        programmes = 0
+        while self._queue and len(self._leads) < wanted:
+            interrupt()
+            priority, _, box, depth = heapq.heappop(self._queue)
+            corner = int(np.argmax(self._excess(depth)))
+            if self._excess(depth)[corner] < -priority:
+                self._enqueue(box, depth)
+                continue
+            self._work(box, depth, corner)
+            programmes += 1
+            if programmes >= MOST_PROGRAMMES + len(self._leads):
+                break
+        for _, _, box, depth in self._queue:
+            self._shelve(box, depth)
+        leads = np.reshape(list(self._leads.values()), (-1, len(self._problem.variables)))
+        return Findings(self._depth, np.array(list(self._leads), dtype=np.intp), leads)
+
+    def _work(self, box: Box, depth: Floats, corner: int) -> None:
+        corners = self._corners
+        if not corners.direction[corner].all():
+            # With one objective held fixed, the programme has a solution only if these allow one.
+            box, depth = self._with_lines(box, depth, self._edge_lines(box))
+            if depth[corner] <= self._goal[corner]:
+                self._enqueue(box, depth)
+                return
+        allowed = self._grid.within(box.lower, box.upper)
+        relaxed = self._relaxation.solve(allowed, corners.origin[corner], corners.direction[corner])
+        if relaxed is None:
+            self._goal[corner] = np.inf
+            self._enqueue(box, depth)
+            return
+        box, depth = self._with_lines(box, depth, relaxed.line[None])
+        parts = [box]
+        if depth[corner] > self._goal[corner]:
+            sizes = self._grid.mean(self._grid.size, relaxed.mix)
+            design = self._problem.nearest_allowed(np.clip(sizes, box.lower, box.upper)[None])
+            point = np.array([self._problem.cost(design)[0], self._planes.floor(design)[0]])
+            # On a cap, the programme's own accuracy must not count against the design.
+            reached = corners.depth(point - 10 * ACCURACY * corners.spans, corner)
+            is_poor = reached <= max(self._goal[corner], GOOD_LEAD * depth[corner])
+            if is_poor and len(self.boxes) + len(self._queue) < MOST_BOXES:
+                parts = self._split(box, relaxed)
+            if len(parts) == 1:
+                self._leads[corner], self._goal[corner] = design[0], np.inf
+        for part in parts:
+            if part is box:
+                self._enqueue(box, depth)
+            else:
+                self._enqueue(*self._with_lines(part, depth, self._edge_lines(part)))
+
+    def _split(self, box: Box, relaxed: Relaxed) -> list[Box]:
+        """Two parts that exclude the mix, or just the box if a real design is as good as the mix.
+
+        Of the variables whose mix no real size equals, the one that mixes most money is cut.
+        """
+        grid, mix, values = self._grid, relaxed.mix, relaxed.values
+        mean = grid.mean(grid.size, mix)
+        spread = grid.mean(np.abs(grid.cost - grid.mean(grid.cost, mix)[grid.variable]), mix)
+        used = np.flatnonzero(mix > ACCURACY)
+        for v in np.argsort(-spread, kind="stable"):
+            mixed = used[grid.variable[used] == v]
+            if len(mixed) < 2:
+                continue
+            first, last = mixed[0], mixed[-1]
+            inside, across = slice(first + 1, last), slice(first, last + 1)
+            if self._problem.variables[v].options:
+                below = first + np.count_nonzero(grid.size[inside] <= mean[v])
+                above = below + 1
+            elif (
+                np.interp(mean[v], grid.size[across], values[across]) > values[mixed].max() + BULGE
+            ):
+                below = above = first + 1 + np.argmax(values[inside])
+            else:
+                continue
+            lower, upper = box.lower.copy(), box.upper.copy()
+            upper[v], lower[v] = grid.size[below], grid.size[above]
+            return [replace(box, upper=upper), replace(box, lower=lower)]
+        return [box]
+
+    def _edge_lines(self, box: Box) -> Floats:
+        """The box's least cost, and its least index, which is that of its largest design."""
+        added = self._grid.least(self._grid.cost, self._grid.within(box.lower, box.upper)).sum()
+        cost = self._least_cost + added - ROUNDING * (abs(self._least_cost) + abs(added))
+        return np.array([[1.0, 0.0, cost], [0.0, 1.0, self._planes.floor(box.upper[None])[0]]])
+
+    def _measured(self, box: Box) -> tuple[Box, Floats]:
+        """The box's depths, and the box without the lines that set none of them."""
+        depth, binding = self._corners.depth_allowed(box.lines)
+        return replace(box, lines=box.lines[np.unique(binding)]), depth
+
+    def _with_lines(self, box: Box, depth: Floats, lines: Floats) -> tuple[Box, Floats]:
+        allowed, _ = self._corners.depth_allowed(lines)
+        return replace(box, lines=np.vstack([box.lines, lines])), np.minimum(depth, allowed)
+
+    def _excess(self, depth: Floats) -> Floats:
+        return np.minimum(depth, 1e300) - self._goal
+
+    def _enqueue(self, box: Box, depth: Floats) -> None:
+        excess = float(self._excess(depth).max())
+        if excess > 0:
+            heapq.heappush(self._queue, (-excess, next(self._order), box, depth))
+        else:
+            self._shelve(box, depth)
+
+    def _shelve(self, box: Box, depth: Floats) -> None:
+        self.boxes.append(box)
+        self._depth = np.maximum(self._depth, depth)
