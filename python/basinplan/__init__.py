@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from basinplan.api import iter_plan as iter_plan
     from basinplan.api import plan as plan
     from basinplan.client import Client as Client
+    from basinplan.client import Run as Run
     from basinplan.client import ServerError as ServerError
     from basinplan.operation.backend import ClusterError as ClusterError
     from basinplan.operation.results import DemandPerformance as DemandPerformance
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 else:
     _EXPORTS = {
         "api": ("evaluate", "iter_plan", "plan"),
-        "client": ("Client", "ServerError"),
+        "client": ("Client", "Run", "ServerError"),
         "operation.backend": ("ClusterError",),
         "operation.results": (
             "DemandPerformance",

@@ -6,9 +6,14 @@ import textwrap
 from collections.abc import Sequence
 
 from basinplan.cli.terminal import print_json, print_table, say, warn
-from basinplan.operation.results import Design
+from basinplan.operation.results import Design, Schedule
 from basinplan.report import words
-from basinplan.report.documents import design_document, optional_design_document, plan_document
+from basinplan.report.documents import (
+    design_document,
+    optional_design_document,
+    plan_document,
+    schedule_groups,
+)
 from basinplan.runs.updates import Plan
 from basinplan.study.model import Study
 
@@ -77,7 +82,7 @@ def show_designs(study: Study, designs: Sequence[Design], seconds: float, as_jso
             _show_design(study, design, f"design {position}" if len(designs) > 1 else "design")
     for position, design in enumerate(designs, 1):
         if design.schedule is not None:
-            _show_schedule(study, design, position)
+            _show_schedule(study, design.schedule, position)
     _paragraph(words.FORESIGHT)
 
 
@@ -129,8 +134,8 @@ def _show_design(study: Study, design: Design, title: str) -> None:
                 print_table(table[0], table[1:])
 
 
-def _show_schedule(study: Study, design: Design, position: int) -> None:
-    groups = design_document(design)["schedule"]
+def _show_schedule(study: Study, schedule: Schedule, position: int) -> None:
+    groups = schedule_groups(schedule)
     columns = {f"{g}\n{name}": series for g in groups for name, series in groups[g].items()}
     rows = [
         [words.period_name(study.calendar, period), *(words.amount(v) for v in volumes)]

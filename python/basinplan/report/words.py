@@ -119,6 +119,11 @@ def size_label(size: Size) -> str:
     return with_unit(size.name, size.unit)
 
 
+def size_range(size: Size) -> str:
+    upper = amount(size.upper, size.unit)
+    return upper if size.lower == size.upper else f"{amount(size.lower)} to {upper}"
+
+
 def design_table(study: Study, titles: Sequence[str], designs: Sequence[Design]) -> Table:
     """A column for each design, so that any number of works fits."""
     return [

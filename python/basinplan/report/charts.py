@@ -1,0 +1,133 @@
+"""The numbers behind the page's charts, thinned so that no study makes the page large."""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from basinplan.operation.performance import storage_limit
+from basinplan.operation.results import Design
+from basinplan.report import words
+from basinplan.report.documents import Document, finite
+from basinplan.report.findings import Findings
+from basinplan.runs.updates import Plan, Point
+from basinplan.study.model import Study
+from basinplan.study.sizes import Floats
+
+T = TypeVar("T")
+
+# More points than this on one line cannot be told apart.
+MOST_POINTS = 1500
+# A number takes at most 11 bytes, so these come to under 3 MB beside plotly's 5 MB.
+MOST_SCHEDULE_VALUES, MOST_SIZE_VALUES = 200_000, 40_000
+
+
+def chart_data(study: Study, plan: Plan, findings: Sequence[Findings]) -> Document:
+    most_designs = min(MOST_POINTS, MOST_SIZE_VALUES // max(len(study.variables), 1))
+    history = _thin(plan.history)
+    # Ranked before they are thinned, so that the best and the worst are always drawn.
+    indices = findings[0].scenario_indices if findings else {}
+    scenarios = _thin(sorted(indices, key=indices.__getitem__))
+    return {
+        "currency": study.currency,
+        "works": [{"name": work.name, "unit": work.unit} for work in study.variables],
+        "front": [_design(study, design) for design in _thin(plan.front, most_designs)],
+        "bound": _thin_bound(plan.bound),
+        "firstGeneration": [_rounded(np.array(point)) for point in _thin(plan.first_generation)],
+        "generations": [progress.generation for progress in history],
+        "gaps": [finite(progress.front_gap) for progress in history],
+        "variationRates": [finite(progress.variation_rate) for progress in history],
+        "hypervolumes": [finite(progress.hypervolume) for progress in history],
+        "tolerance": study.search.tolerance,
+        "scenarios": scenarios,
+        "strategies": [
+            {
+                "name": found.strategy.name,
+                "title": words.STRATEGY_TITLES[found.strategy.name],
+                **_design(study, found.strategy.design),
+                "scenarioIndices": _rounded(
+                    np.array([found.scenario_indices[s] for s in scenarios])
+                ),
+            }
+            for found in findings
+        ],
+        "operation": _operation(study, findings),
+    }
+
+
+def periods_a_point(study: Study) -> int:
+    """How many periods each point of the charts over time stands for."""
+    # For three strategies: storage and its limit, and supply. Targets are the same for all.
+    lines = 6 * len(study.reservoirs) + 4 * len(study.demands)
+    points = min(MOST_POINTS, max(MOST_SCHEDULE_VALUES // max(lines, 1), 1))
+    return math.ceil(study.calendar.periods / points)
+
+
+def _operation(study: Study, findings: Sequence[Findings]) -> Document:
+    calendar = study.calendar
+    starts = np.arange(0, calendar.periods, periods_a_point(study))
+    edges = np.append(starts, calendar.periods)
+    if calendar.edges is None:
+        times, lengths = (starts + 1).tolist(), np.diff(edges)
+    else:
+        days = calendar.edges.astype("datetime64[D]")[edges]
+        times, lengths = [str(day) for day in days[:-1]], np.diff(days).astype(int)
+
+    def mean(series: Floats) -> list[float]:
+        return _rounded(np.add.reduceat(series, starts) / np.diff(edges))
+
+    # As a rate, a steady demand is a level line even though periods differ in length.
+    def rate(series: Floats) -> list[float]:
+        return _rounded(np.add.reduceat(series, starts) / lengths)
+
+    return {
+        "isDated": calendar.edges is not None,
+        "times": times,
+        "volumeUnit": study.volume_unit,
+        "rateUnit": f"{study.volume_unit} a {'period' if calendar.edges is None else 'day'}",
+        "reservoirs": [
+            {
+                "name": reservoir.name,
+                "storage": [mean(found.schedule.storage[reservoir.name]) for found in findings],
+                "limit": [
+                    mean(storage_limit(reservoir, found.strategy.design.sizes))
+                    for found in findings
+                ],
+            }
+            for reservoir in study.reservoirs
+        ],
+        "demands": [
+            {
+                "name": demand.name,
+                "target": rate(demand.target * study.scenarios[0].demand_scale),
+                "supply": [rate(found.schedule.supply[demand.name]) for found in findings],
+            }
+            for demand in study.demands
+        ],
+    }
+
+
+def _design(study: Study, design: Design) -> Document:
+    sizes = np.array([design.sizes[name] for name in study.size_names])
+    return {"cost": design.cost, "index": design.shortage_index, "sizes": _rounded(sizes)}
+
+
+def _rounded(values: Floats) -> list[float]:
+    return [float(f"{value:.5g}") for value in values.tolist()]
+
+
+def _thin(items: Sequence[T], most: int = MOST_POINTS) -> list[T]:
+    """Evenly spread, with both ends."""
+    kept = np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)
+    return [items[position] for position in kept]
+
+
+def _thin_bound(bound: Sequence[Point]) -> list[Point]:
+    if len(bound) <= MOST_POINTS:
+        return list(bound)
+    # The bound falls with cost, so taking each next kept point's index keeps the line under it.
+    kept = _thin(bound)
+    return [
+        (cost, lower) for (cost, _), (_, lower) in zip(kept, [*kept[1:], kept[-1]], strict=True)
+    ]

@@ -1,0 +1,56 @@
+"""The front and the schedules as CSV files that a spreadsheet opens correctly."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from basinplan.operation.results import Schedule
+from basinplan.report.documents import schedule_groups
+from basinplan.report.words import with_unit
+from basinplan.runs.updates import Plan
+from basinplan.study.model import Study
+
+# A spreadsheet runs a cell that starts with one of these, in either width, as a formula.
+FORMULA_MARKS = tuple("=+-@＝＋－＠")
+
+
+def front_sheet(study: Study, plan: Plan) -> bytes:
+    rows = (
+        [
+            *(design.sizes[name] for name in study.size_names),
+            design.cost,
+            design.shortage_index,
+            design.lower_bound,
+            design.status,
+            next((s.name for s in plan.strategies if s.design.sizes == design.sizes), ""),
+        ]
+        for design in plan.front
+    )
+    results = ("cost", "shortage_index", "lower_bound", "status", "strategy")
+    return _sheet([*study.size_names, *results], rows)
+
+
+def schedule_sheet(study: Study, schedule: Schedule) -> bytes:
+    """`schedule` is the first scenario's."""
+    calendar = study.calendar
+    columns: dict[str, Sequence[object]] = {"period": range(1, calendar.periods + 1)}
+    if calendar.edges is not None:
+        days = calendar.edges.astype("datetime64[D]")
+        columns |= {"start": days[:-1].tolist(), "end": (days[1:] - 1).tolist()}
+    scale = study.scenarios[0].demand_scale
+    targets = {demand.name: demand.target * scale for demand in study.demands}
+    for group, series in (schedule_groups(schedule) | {"target": targets}).items():
+        for name, volumes in series.items():
+            columns[with_unit(f"{group}: {name}", study.volume_unit)] = volumes.tolist()
+    return _sheet(list(columns), zip(*columns.values(), strict=True))
+
+
+def _sheet(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    """Only the header holds the user's text."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow(f"'{t}" if t.lstrip().startswith(FORMULA_MARKS) else t for t in header)
+    writer.writerows(rows)
+    text = buffer.getvalue()
+    # Without the byte-order mark, Excel reads UTF-8 as the local code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")

@@ -1,0 +1,224 @@
+"use strict";
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const [INK, GREY, RULE, WATER, SHORT] = ["#1c2733", "#8a96a3", "#e7ebef", "#1f6fb2", "#d1453b"];
+const STRATEGY_MARKERS = {
+  tight: { color: "#d98a1f", symbol: "square" },
+  knee: { color: "#13875f", symbol: "diamond" },
+  ample: { color: "#6b4fb0", symbol: "triangle-up" },
+};
+const PANELS_A_PAGE = 9;
+const SIZES_ON_HOVER = 16;
+
+// Plotly reads tags and entities in any label, so the study's text goes through here.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 5 });
+const withUnit = (label, unit) => (unit ? `${label} (${unit})` : label);
+const costTitle = withUnit("Cost", data.currency);
+const byId = (id) => document.getElementById(id);
+const chosenStrategy = () => Number(document.querySelector("[name=strategy]:checked").value);
+
+function axis(title, extra = {}) {
+  return {
+    title: { text: plain(title), standoff: 8 },
+    automargin: true,
+    gridcolor: RULE,
+    zeroline: false,
+    separatethousands: true,
+    exponentformat: "power",
+    minexponent: 6,
+    ...extra,
+  };
+}
+
+function draw(element, traces, layout) {
+  const look = {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
+    margin: { l: 56, r: 12, t: 8, b: 24 },
+    hoverlabel: { bgcolor: "#fff", bordercolor: GREY, font: { color: INK }, align: "left" },
+    showlegend: false,
+    // On a touch screen a drag must scroll the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+  };
+  Plotly.newPlot(element, traces, { ...look, ...layout }, { displayModeBar: false, responsive: true });
+}
+
+// One titled chart for each item, a page at a time. Returns the function that draws them again.
+function panels(id, items, title, drawItem) {
+  const holder = byId(id);
+  if (!holder) return () => {};
+  const pager = Object.assign(document.createElement("select"), { className: "pager", ariaLabel: "Page" });
+  for (let first = 0; first < items.length; first += PANELS_A_PAGE) {
+    const last = Math.min(first + PANELS_A_PAGE, items.length);
+    pager.add(new Option(`${first + 1} to ${last} of ${items.length}: from ${items[first].name}`, first));
+  }
+  if (pager.length > 1) holder.before(pager);
+  pager.onchange = () => {
+    const first = Number(pager.value);
+    const shown = items.slice(first, first + PANELS_A_PAGE);
+    holder.querySelectorAll(".chart").forEach((chart) => Plotly.purge(chart));
+    holder.replaceChildren();
+    const charts = shown.map((item) => {
+      const panel = holder.appendChild(document.createElement("div"));
+      panel.appendChild(document.createElement("h4")).textContent = title(item);
+      return Object.assign(panel.appendChild(document.createElement("div")), { className: "chart" });
+    });
+    shown.forEach((item, at) => drawItem(charts[at], item, first + at));
+  };
+  pager.onchange();
+  return pager.onchange;
+}
+
+function describe(design, title) {
+  const sizes = data.works.map((work, at) => `${work.name}: ${number(design.sizes[at])} ${work.unit}`);
+  const hidden = sizes.splice(SIZES_ON_HOVER).length;
+  const lines = [`Cost: ${number(design.cost)} ${data.currency}`, `Shortage index: ${number(design.index)}`];
+  return [...(title ? [title] : []), ...lines, ...sizes, ...(hidden ? [`and ${hidden} more in front.csv`] : [])]
+    .map(plain)
+    .join("<br>");
+}
+
+function designTrace(designs, height, look) {
+  return {
+    x: designs.map((design) => design.cost),
+    y: designs.map(height),
+    hovertext: designs.map((design) => describe(design, design.title)),
+    hoverinfo: "text",
+    mode: "markers",
+    ...look,
+  };
+}
+
+function strategyTraces(height, size, isLabelled) {
+  return data.strategies.map((strategy) =>
+    designTrace([strategy], height, {
+      mode: isLabelled ? "markers+text" : "markers",
+      text: [strategy.title],
+      textposition: "top right",
+      textfont: { weight: 600 },
+      marker: { ...STRATEGY_MARKERS[strategy.name], size, line: { color: "#fff", width: 1.5 } },
+      cliponaxis: false,
+      showlegend: false,
+    }),
+  );
+}
+
+function drawFront(element) {
+  const points = (pairs) => ({ x: pairs.map((pair) => pair[0]), y: pairs.map((pair) => pair[1]), hoverinfo: "skip" });
+  const index = (design) => design.index;
+  const traces = [
+    { ...points(data.firstGeneration), name: "First generation", mode: "markers", marker: { color: "#bcc5ce", size: 5 } },
+    { ...points(data.bound), name: "Proven bound", mode: "lines", line: { color: SHORT, width: 1.5 } },
+    designTrace(data.front, index, { name: "Front", marker: { color: WATER, size: 5 } }),
+    ...strategyTraces(index, 14, true),
+  ];
+  draw(element, traces.filter((trace) => trace.x.length), {
+    xaxis: axis(costTitle),
+    yaxis: axis("Shortage index, optimal operation"),
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "reversed" },
+  });
+}
+
+function drawSize(element, work, at) {
+  const size = (design) => design.sizes[at];
+  const front = designTrace(data.front, size, { marker: { color: WATER, size: 4 } });
+  const traces = [front, ...strategyTraces(size, 11, false)];
+  for (const trace of traces) {
+    trace.hovertext = trace.x.map((cost, k) => plain(`${number(trace.y[k])} ${work.unit} at a cost of ${number(cost)}`));
+  }
+  draw(element, traces, { xaxis: axis(costTitle), yaxis: axis("", { rangemode: "tozero" }) });
+}
+
+function drawOverTime(element, traces) {
+  const { times, isDated } = data.operation;
+  const mode = times.length > 1 ? "lines" : "markers";
+  draw(element, traces.map((trace) => ({ x: times, mode, ...trace })), {
+    xaxis: axis(isDated ? "" : "Period", { type: isDated ? "date" : "linear" }),
+    yaxis: axis("", { rangemode: "tozero", fixedrange: true }),
+    hovermode: "x unified",
+  });
+}
+
+function drawStorage(element, reservoir) {
+  const at = chosenStrategy();
+  drawOverTime(element, [
+    { name: "Limit", y: reservoir.limit[at], line: { color: GREY, width: 1 } },
+    { name: "Storage", y: reservoir.storage[at], line: { color: WATER, width: 1 }, fill: "tozeroy", fillcolor: "#1f6fb233" },
+  ]);
+}
+
+function drawSupply(element, demand) {
+  const line = { width: 0, shape: "hvh" };
+  drawOverTime(element, [
+    { name: "Supply", y: demand.supply[chosenStrategy()], line: { ...line, color: WATER }, fill: "tozeroy", fillcolor: "#9cc4e6" },
+    { name: "Target", y: demand.target, line: { ...line, color: SHORT }, fill: "tonexty", fillcolor: SHORT },
+  ]);
+}
+
+function drawScenarios(element) {
+  const rows = data.strategies.map((_, row) => row);
+  // The golden ratio spreads the dots evenly across their row, the same way every time.
+  const offset = (k) => 0.5 * (((k * 0.618 + 0.5) % 1) - 0.5);
+  const dots = data.strategies.map((strategy, row) => ({
+    x: strategy.scenarioIndices,
+    y: data.scenarios.map((_, k) => row + offset(k)),
+    hovertext: data.scenarios.map((name, k) => plain(`${name}: ${number(strategy.scenarioIndices[k])}`)),
+    hoverinfo: "text",
+    mode: "markers",
+    marker: { color: STRATEGY_MARKERS[strategy.name].color, size: data.scenarios.length > 30 ? 5 : 9, opacity: 0.7 },
+  }));
+  const marks = {
+    x: data.strategies.map((strategy) => strategy.index),
+    y: rows,
+    hoverinfo: "x",
+    mode: "markers",
+    marker: { symbol: "line-ns", size: 26, line: { color: INK, width: 2.5 } },
+  };
+  draw(element, [...dots, marks], {
+    xaxis: axis("Shortage index", { rangemode: "tozero" }),
+    yaxis: axis("", { tickvals: rows, ticktext: data.strategies.map((s) => s.title), range: [rows.length - 0.5, -0.5] }),
+  });
+}
+
+function drawConvergence(element, { values, goal, scale }) {
+  const line = { x: data.generations, y: values, mode: "lines+markers", line: { color: WATER }, marker: { size: 5 } };
+  const level = { type: "line", xref: "paper", x0: 0, x1: 1, y0: goal, y1: goal, line: { color: GREY, dash: "dot" } };
+  draw(element, [{ ...line, hoverinfo: "x+y" }], {
+    xaxis: axis("Generation", data.generations.length < 10 ? { dtick: 1 } : {}),
+    yaxis: axis("", { tickformat: ".3~%", rangemode: "tozero", ...scale }),
+    shapes: goal ? [level] : [],
+  });
+}
+
+const measures = [
+  {
+    name: "Proven gap to the true front (dotted: the tolerance)",
+    values: data.gaps,
+    goal: data.tolerance,
+    scale: data.gaps.includes(0) ? {} : { type: "log", dtick: "D2" },
+  },
+  { name: "Variation rate of the front's size", values: data.variationRates },
+  { name: "Hypervolume (higher is better)", values: data.hypervolumes, scale: { rangemode: "normal" } },
+].filter(({ values }) => values.length > 1 && values.some((value) => value !== null));
+
+const { reservoirs, demands, volumeUnit, rateUnit } = data.operation;
+if (byId("front")) drawFront(byId("front"));
+if (byId("scenario-chart")) drawScenarios(byId("scenario-chart"));
+panels("size-charts", data.works, (work) => withUnit(work.name, work.unit), drawSize);
+panels("convergence-charts", measures, (measure) => measure.name, drawConvergence);
+const redraws = [
+  panels("storage-charts", reservoirs, (reservoir) => withUnit(reservoir.name, volumeUnit), drawStorage),
+  panels("supply-charts", demands, (demand) => withUnit(demand.name, rateUnit), drawSupply),
+];
+
+document.querySelector(".chooser")?.addEventListener("change", () => {
+  for (const part of document.querySelectorAll("[data-strategy]")) {
+    part.hidden = Number(part.dataset.strategy) !== chosenStrategy();
+  }
+  redraws.forEach((redraw) => redraw());
+});
+// Paper has a width of its own, and printing sends no resize event.
+matchMedia("print").addEventListener("change", () => {
+  document.querySelectorAll(".chart").forEach((chart) => Plotly.relayout(chart, { autosize: true }));
+});
