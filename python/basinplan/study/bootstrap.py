@@ -48,7 +48,7 @@ class Years:
             8 * blocks
         )
         firsts = (np.frombuffer(digest, dtype="<u8") % np.uint64(self.whole)).astype(np.int64)
-        return (firsts[:, None] + np.arange(block_years)).ravel()[:years] % self.whole
+        return np.asarray((firsts[:, None] + np.arange(block_years)).ravel()[:years] % self.whole)
 
 
 @dataclass(frozen=True, eq=False)

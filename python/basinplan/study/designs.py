@@ -1,13 +1,15 @@
 """Designs that a user gives, checked against a study's sizes."""
 
 import numbers
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from basinplan.study import limits
 from basinplan.study.elements import unpriced
-from basinplan.study.faults import Fault, Findings, StudyError, listed, offer, shown
+from basinplan.study.faults import Fault, Findings, Refusal, StudyError, listed, offer, shown
 from basinplan.study.model import Study
 from basinplan.study.sizes import Floats, Size
 
@@ -26,13 +28,13 @@ def design_matrix(study: Study, designs: Sequence[Mapping[str, float]]) -> Float
             continue
         for name in design:
             if name not in variables:
-                findings.fault(("designs", row, str(name)), unknown_size(study, str(name)))
+                findings.fault(("designs", row, str(name)), _unknown_size(study, str(name)))
         if absent := [name for name in variables if name not in design]:
             findings.fault(("designs", row), f"no size is given for {listed(absent)}")
         for column, (name, size) in enumerate(variables.items()):
             if name not in design:
                 continue
-            if reason := unusable(size, design[name]):
+            if reason := _unusable(size, design[name]):
                 findings.fault(("designs", row, name), reason)
             else:
                 matrix[row, column] = design[name]
@@ -40,8 +42,27 @@ def design_matrix(study: Study, designs: Sequence[Mapping[str, float]]) -> Float
     return matrix + 0.0  # turns -0.0 into 0.0
 
 
-def unknown_size(study: Study, name: str) -> str:
-    if any(element.name == name for element in (*study.reservoirs, *study.links)):
+def read_designs(study: Study, path: str | os.PathLike[str]) -> list[dict[str, float]]:
+    """The designs in a table with a column for each size and a row for each design."""
+    # The readers' imports are paid for only by those who give a file.
+    from basinplan.study.records.design_table import read_design_table
+
+    findings = Findings(None)
+    designs = []
+    try:
+        for values, places in read_design_table(study, Path(path)):
+            for size, value, place in zip(study.variables, values, places, strict=True):
+                if reason := _unusable(size, value):
+                    findings.fault((), f"{place}: {reason}")
+            designs.append(dict(zip(study.size_names, values, strict=True)))
+    except Refusal as refusal:
+        findings.fault((), str(refusal))
+    findings.stop_at_faults()
+    return designs
+
+
+def _unknown_size(study: Study, name: str) -> str:
+    if name in study.work_names:
         return (
             f"the capacity of {shown(name)} is fixed in the study; make it {{min, max}} or "
             "{options: [...]} to vary it"
@@ -49,7 +70,7 @@ def unknown_size(study: Study, name: str) -> str:
     return f"no size is named {shown(name)}; {offer(name, study.size_names)}"
 
 
-def unusable(size: Size, value: object) -> str | None:
+def _unusable(size: Size, value: object) -> str | None:
     """Why `value` cannot be this size, if it cannot."""
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real):
         return f"expected a number, not {shown(value)}"

@@ -88,8 +88,7 @@ class Builder:
             limit = self._series.read(capacity, at)
         else:
             unit = None if isinstance(capacity, float) else capacity.unit
-            limit = self._series.read(Constant(value=1.0, unit=unit), at)
-            unit_name = str(self._series.rewrites.get((*at, "unit"), self._series.volume.name))
+            limit, unit_name = self._series.one_unit(unit, at)
             sized = capacity.value * capacity.scale if isinstance(capacity, Constant) else capacity
             size = self._size(spec.name, sized, spec.cost, unit_name, route)
         return Link(

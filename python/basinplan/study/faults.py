@@ -2,7 +2,8 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 # The keys and list positions that lead to a value in a study, such as ("links", 2, "to").
@@ -34,6 +35,17 @@ class StudyError(ValueError):
 
 class Refusal(ValueError):
     """One mistake, raised by code that does not know its place in the study."""
+
+
+@contextmanager
+def named(place: str) -> Iterator[None]:
+    """Starts the message of a refusal with its place, unless it has that already."""
+    try:
+        yield
+    except Refusal as refusal:
+        if str(refusal).startswith((f"{place}, ", f"{place}: ")):
+            raise
+        raise Refusal(f"{place}: {refusal}") from None
 
 
 _SHORT = reprlib.Repr()

@@ -127,6 +127,14 @@ def _position_or_header(value: object) -> int | str:
     raise Refusal(f"expected a name or a position counted from 1, not {shown(value)}")
 
 
+def _marks(value: object) -> object:
+    marks = value if isinstance(value, list | tuple) else [value]
+    for mark in marks:
+        if not isinstance(mark, str | float) and not isinstance(_as_text(mark), str):
+            raise Refusal(f"expected numbers or words, such as [-999], not {shown(mark)}")
+    return marks
+
+
 Position = Annotated[int | str, BeforeValidator(_position_or_header)]
 
 
@@ -152,14 +160,16 @@ class FileSeries(Measured):
     """A text table or a workbook, relative to the study file."""
     column: Position | None = None
     """A header, or a position counted from 1. Leave it out for a year-by-month table."""
-    where: dict[Text, Text] = {}
+    where: dict[Text, Text] = Field(default_factory=dict)
     """Keeps the rows with these values under these headers, such as {station: SHA}."""
     missing: Literal["interpolate", "zero"] | None = None
     """What stands in for a missing value. The default is an error."""
     negative: Literal["zero"] | None = None
     """What stands in for a negative value. The default is an error."""
-    missing_values: list[Number | Text] = []
+    missing_values: Annotated[list[int | float | str], BeforeValidator(_marks)] | None = None
     """Values that mean "no reading", such as -999."""
+    repeated: Literal["first", "last", "mean", "sum"] | None = None
+    """What to make of several rows with one date. The default is an error."""
     encoding: Text | None = None
     """Such as big5 or cp1252."""
     sheet: Position | None = None

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from basinplan.study import limits
+from basinplan.study.doubts import doubts
 from basinplan.study.elements import Builder, is_listed
 from basinplan.study.faults import Findings, Refusal, Route, shown
 from basinplan.study.model import Calendar, Scenario, Study
@@ -98,7 +99,7 @@ def _study(document: Any, folder: Path | None, default_name: str, findings: Find
     spec.name = spec.name or default_name[: limits.MAX_NAME_LENGTH]
     spec.units = Units(volume=series.volume.name, currency=units.currency)
     spec.search = spec.search or Search()
-    return Study(
+    study = Study(
         name=spec.name,
         volume_unit=series.volume.name,
         currency=units.currency,
@@ -109,10 +110,10 @@ def _study(document: Any, folder: Path | None, default_name: str, findings: Find
         links=links,
         scenarios=tuple(scenario for _, scenario in scenarios) or (Scenario(name="base"),),
         search=spec.search.settings(),
-        warnings=tuple(findings.warnings),
-        readings=tuple(series.readings),
+        readings=tuple(series.readings.values()),
         document=_canonical(spec, series.rewrites),
     )
+    return replace(study, warnings=(*findings.warnings, *doubts(study)))
 
 
 def _check_counts(document: Mapping[str, Any], findings: Findings) -> None:

@@ -108,9 +108,14 @@ class Origin:
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
+    """A series as it was given, and what it comes to."""
+
     route: Route
-    unit: str
-    origin: Origin
+    element: str  # such as "reservoir 'Upper'"
+    form: Literal["number", "list", "value", "monthly", "file"]
+    unit: str  # as given
+    total: float  # over the whole study, in its volume unit, or in millimetres for a depth
+    origin: Origin | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -131,7 +136,7 @@ class Study:
     scenarios: tuple[Scenario, ...]  # a study that lists none has one, named "base"
     search: SearchSettings
     warnings: tuple[str, ...] = ()
-    readings: tuple[Reading, ...] = ()  # one for each series that came from a file
+    readings: tuple[Reading, ...] = ()
     # The study as plain JSON values with every file's series inline: `parse_study(document)` gives
     # the same numbers to the last bit. It is what travels to a server and what is stored.
     document: Mapping[str, Any] = field(default_factory=dict)
@@ -158,6 +163,11 @@ class Study:
     def size_names(self) -> tuple[str, ...]:
         """The names that a design must give a size for."""
         return tuple(size.name for size in self.variables)
+
+    @property
+    def work_names(self) -> tuple[str, ...]:
+        """The names of everything that has a capacity, fixed or not."""
+        return (*(r.name for r in self.reservoirs), *(link.name for link in self.links))
 
     @cached_property
     def base_cost(self) -> float:

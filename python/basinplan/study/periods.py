@@ -76,7 +76,7 @@ def spread(values: Floats, spans: Days, unit: Unit, edges: Days) -> Floats:
     pieces = pieces[np.append(True, pieces[1:] > pieces[:-1])]
 
     def holder(of: Days) -> NDArray[np.intp]:
-        return np.searchsorted(of, pieces[:-1], side="right") - 1
+        return np.asarray(np.searchsorted(of, pieces[:-1], side="right") - 1)
 
     rows = holder(spans)
     if unit.span is None:

@@ -181,7 +181,7 @@ class ScenarioSpec(Spec):
     weight: Positive = 1.0
     inflow_scale: Amount = 1.0
     demand_scale: Amount = 1.0
-    inflow: dict[Name, Series] = {}
+    inflow: dict[Name, Series] = Field(default_factory=dict)
     """Replaces the inflow of the named reservoirs and junctions."""
     bootstrap: _BootstrapForms | None = None
     """Stands for this many synthetic futures, which share the weight."""
@@ -240,16 +240,16 @@ class StudySpec(Spec):
     name: Name | None = None
     units: Units | None = None
     time: Time
-    reservoirs: list[ReservoirSpec] = []
-    junctions: list[JunctionSpec] = []
+    reservoirs: list[ReservoirSpec] = Field(default_factory=list)
+    junctions: list[JunctionSpec] = Field(default_factory=list)
     """Weirs, confluences, plants and well fields: nodes that store nothing."""
     demands: list[DemandSpec]
-    links: list[LinkSpec] = []
+    links: list[LinkSpec] = Field(default_factory=list)
     scenarios: Annotated[
         Annotated[list[ScenarioSpec], Tag("<list>")]
         | Annotated[OnlyBootstrap, Tag("<OnlyBootstrap>")],
         forms("a list of scenarios, or {bootstrap: count}", bootstrap="OnlyBootstrap"),
-    ] = []
+    ] = Field(default_factory=list)
     search: Search | None = None
 
 

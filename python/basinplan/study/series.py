@@ -1,14 +1,14 @@
 """Turns each form of a series into one value a period."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from basinplan.study import limits
 from basinplan.study.faults import Findings, Refusal, Route, shown
 from basinplan.study.fields import Ceiling, Constant, FileSeries, Monthly, MonthlyShares, Series
-from basinplan.study.model import Calendar, Reading
+from basinplan.study.model import Calendar, Origin, Reading
 from basinplan.study.periods import DAY, Days, month_edges, month_numbers, spread
 from basinplan.study.sizes import Floats
 from basinplan.study.units import Unit, parse_unit
@@ -17,6 +17,13 @@ if TYPE_CHECKING:
     from basinplan.study.records.library import Library
 
 MILLIMETRES = parse_unit("mm", depth=True)
+_FORMS: dict[type, Literal["number", "list", "value", "monthly", "file"]] = {
+    float: "number",
+    list: "list",
+    Constant: "value",
+    Monthly: "monthly",
+    FileSeries: "file",
+}
 
 
 class SeriesReader:
@@ -33,7 +40,7 @@ class SeriesReader:
         self._library: Library | None = None
         self.volume = volume
         self.has_units = False
-        self.readings: list[Reading] = []
+        self.readings: dict[Route, Reading] = {}
         # What the canonical document has in place of the text given.
         self.rewrites: dict[Route, object] = {}
 
@@ -42,16 +49,30 @@ class SeriesReader:
         own = MILLIMETRES if depth else self.volume
         unit: Unit | None = own
         if not isinstance(series, float | list):
-            unit = self.unit(series.unit, route, depth=depth)
-        if self._calendar is not None and unit is not None:
+            unit = self._unit(series.unit, route, depth=depth)
+        if self._calendar is None or unit is None:
+            return self.constant(0.0)
+        with np.errstate(over="ignore", invalid="ignore"):
             try:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    return self._bounded(self._values(series, unit, own, route), route)
+                values, origin = self._values(series, unit, own, route)
+                _check_magnitude(values, route)
             except Refusal as refusal:
                 self._findings.fault(route, str(refusal))
-        return np.zeros(self._periods)
+                return self.constant(0.0)
+            total = float(values.sum())
+        element, form = self._findings.element(route), _FORMS[type(series)]
+        self.readings[route] = Reading(
+            route=route, element=element, form=form, unit=unit.name, total=total, origin=origin
+        )
+        return values
 
-    def unit(self, text: str | None, route: Route, *, depth: bool = False) -> Unit | None:
+    def one_unit(self, unit: str | None, route: Route) -> tuple[Floats, str]:
+        """The volume that one unit of a link's size lets through, and that unit's name."""
+        values = self.read(Constant(value=1.0, unit=unit), route)
+        reading = self.readings.pop(route, None)
+        return values, reading.unit if reading else ""
+
+    def _unit(self, text: str | None, route: Route, *, depth: bool) -> Unit | None:
         if text is None:
             return MILLIMETRES if depth else self.volume
         try:
@@ -83,7 +104,7 @@ class SeriesReader:
         if len(series) != self._periods:
             cure = "; for a yearly pattern write {monthly: [...]}" if len(series) == 12 else ""
             raise Refusal(
-                f"the list has {len(series)} values, but the study has {self._periods} periods{cure}"
+                f"the list has {len(series)} values, but `time` has {self._periods} periods{cure}"
             )
         return np.array(series, dtype=np.float64)
 
@@ -95,26 +116,22 @@ class SeriesReader:
             )
         return self._calendar.edges
 
-    def _values(self, series: Series, unit: Unit, own: Unit, route: Route) -> Floats:
+    def _values(
+        self, series: Series, unit: Unit, own: Unit, route: Route
+    ) -> tuple[Floats, Origin | None]:
         if isinstance(series, float | list):
-            return self._plain(series)
+            return self._plain(series), None
         factor = series.scale * (unit.amount / own.amount)
         if isinstance(series, Constant):
             if unit.span is None:
-                return self.constant(series.value * factor)
+                return self.constant(series.value * factor), None
             edges = self._edges(f"a rate in {unit.name}")
-            return spread(np.array([series.value]), edges[[0, -1]], unit, edges) * factor
+            return spread(np.array([series.value]), edges[[0, -1]], unit, edges) * factor, None
         if isinstance(series, Monthly):
             edges = self._edges("a monthly series")
             months = month_edges(edges[0], edges[-1])
             values = np.array(series.monthly)[month_numbers(months[:-1])]
-            return spread(values, months, unit, edges) * factor
-        values = self._from_file(series, unit, route, depth=own is MILLIMETRES) * factor
-        self.rewrites.pop((*route, "unit"), None)
-        self.rewrites[route] = values
-        return values
-
-    def _from_file(self, series: FileSeries, unit: Unit, route: Route, *, depth: bool) -> Floats:
+            return spread(values, months, unit, edges) * factor, None
         if self._folder is None:
             raise Refusal(
                 f"the file {shown(series.file)} is not opened, since this study has no folder and "
@@ -125,20 +142,21 @@ class SeriesReader:
             # Servers and workers get their series inline, and never pay for the readers' imports.
             from basinplan.study.records.library import Library
 
-            self._library = Library(self._folder)
-        record = self._library.read(series, unit, edges, depth=depth)
+            self._library = Library(self._folder, edges)
+        record = self._library.read(series, unit, depth=own is MILLIMETRES)
         for warning in record.warnings:
             self._findings.warn(route, warning)
-        self.readings.append(Reading(route=route, unit=unit.name, origin=record.origin))
-        return spread(record.values, record.spans, unit, edges)
+        values = spread(record.values, record.spans, unit, edges) * factor
+        self.rewrites.pop((*route, "unit"), None)
+        self.rewrites[route] = values
+        return values, record.origin
 
-    @staticmethod
-    def _bounded(values: Floats, route: Route) -> Floats:
-        # People write a huge capacity for "no limit".
-        largest = np.finfo(np.float64).max if route[0] == "links" else limits.MAX_MAGNITUDE
-        if not np.all(values <= largest):
-            raise Refusal(
-                f"it comes to {shown(float(values.max()))} in a period, over the limit of "
-                f"{limits.MAX_MAGNITUDE:g}; check its `unit` and `scale`"
-            )
-        return values
+
+def _check_magnitude(values: Floats, route: Route) -> None:
+    # People write a huge capacity for "no limit".
+    largest = np.finfo(np.float64).max if route[0] == "links" else limits.MAX_MAGNITUDE
+    if not np.all(values <= largest):
+        raise Refusal(
+            f"it comes to {shown(float(values.max()))} in a period, over the limit of "
+            f"{limits.MAX_MAGNITUDE:g}; check its `unit` and `scale`"
+        )

@@ -112,8 +112,6 @@ def _tagged(part: str | int) -> str | None:
 def _route(error: ErrorDetails) -> Route:
     parts = error["loc"][:-1] if error["type"] == "invalid_key" else error["loc"]
     route = tuple(part for part in parts if not _tagged(part) and part != "[key]")
-    if "missing_values" in route:
-        return route[: route.index("missing_values") + 2]
     return (*route, shown(error["input"])) if error["type"] == "invalid_key" else route
 
 

@@ -14,8 +14,8 @@ from basinplan.study import limits
 from basinplan.study.faults import Fault, Findings, Refusal, Route, StudyError, shown
 from basinplan.study.text import decode, read_bytes
 
-# PyYAML only splits the text into events, in C where it can. Scalars get their types here, by the
-# rules of YAML 1.2 and by what the key expects, so `NO` and `0938` stay names and `1e6` is a number.
+# PyYAML only splits the text into events, in C where it can. Scalars get their types here, by YAML
+# 1.2's rules and by what the key expects, so `NO` and `0938` stay names and `1e6` is a number.
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TEXT_KEYS = {"name", "from", "to", "downstream", "file", "currency", "date_format", "encoding"}
 _POSITION_KEYS = {"column", "date_column", "sheet"}
@@ -31,7 +31,7 @@ def read_source(path: Path) -> tuple[Any, Findings]:
     """The file's document, and findings that know its lines and hold its repeated keys."""
     name = str(path) if str(path).isprintable() else shown(str(path))
     try:
-        text, doubt = decode(read_bytes(path, limits.MAX_STUDY_BYTES), None)
+        text, guess = decode(read_bytes(path, limits.MAX_STUDY_BYTES))
     except Refusal as refusal:
         raise StudyError([Fault("", str(refusal), name)]) from None
     tree = _Tree(name)
@@ -40,8 +40,10 @@ def read_source(path: Path) -> tuple[Any, Findings]:
         document = tree.read_yaml(text)
     findings = Findings(document, tree.sources)
     findings.faults += tree.repeats
-    if doubt:
-        findings.warnings.append(f"{name}: {doubt}; if names look wrong, save the file as UTF-8")
+    if guess and not re.sub(r"(?m)(^|\s)#.*", "", text).isascii():
+        findings.warnings.append(
+            f"{name} was read as {guess}; if names look wrong, save it as UTF-8"
+        )
     return document, findings
 
 
@@ -98,8 +100,8 @@ class _Tree:
         return document
 
     def read_yaml(self, text: str) -> object:
-        # Word processors and web pages leave no-break spaces in indentation, and DOS an end mark.
-        text = re.sub(r"(?m)^[ \xa0]*\xa0", lambda m: " " * len(m[0]), text.rstrip("\x1a\0"))
+        # Word processors and web pages leave no-break spaces in indentation.
+        text = re.sub(r"(?m)^[ \xa0]*\xa0", lambda m: " " * len(m[0]), text)
         events = yaml.parse(text, Loader=_Loader)
         documents = []
         try:

@@ -1,10 +1,38 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 import stat
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from basinplan.study.faults import Refusal, closest, shown
+
+# UTF-32 comes first, since its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WIDE_PAGES = [
+    "cp950",
+    "gb18030",
+    "cp932",
+    "cp949",
+    "cp1251",
+    "cp1253",
+    "cp1256",
+    "cp1255",
+    "cp874",
+]
+_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257", "cp1258", "mac_roman", "cp850"]
+# Big5's punctuation and its 5,401 common characters, which ordinary text seldom leaves.
+_COMMON_BIG5 = rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]"
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad]")
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -34,9 +62,67 @@ def _similar_file(path: Path) -> str:
     return f"; did you mean {shown(match)}?" if match else ""
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
-    """The text, and a note if its encoding had to be guessed."""
+def folded(text: str) -> str:
+    """What is left of a name once case, spacing, quotes and accents' coding are set aside."""
+    return re.sub(r"[\s_'\"]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def decode(
+    data: bytes, encoding: str | None = None, expected: Sequence[str] = ()
+) -> tuple[str, str | None]:
+    """The text with Unix line ends, and the name of its code page if that had to be guessed.
+
+    `expected` are words that the text should hold, which tell one code page from another.
+    """
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(data)
+    guess = None
     try:
-        return codecs.decode(data, encoding or "utf-8-sig"), None
+        text = data.decode(known or "utf-8")
     except UnicodeDecodeError as error:
-        raise Refusal(str(error)) from None
+        if known:
+            line = data.count(b"\n", 0, error.start) + 1
+            cure = "save the file again as UTF-8" if known != encoding else "correct `encoding`"
+            raise Refusal(f"line {line} is not {known} text; {cure}") from None
+        guess = _code_page(data, expected)
+        text = data.decode(guess, errors="replace")
+    except (LookupError, ValueError):
+        raise Refusal(
+            f"unknown `encoding` {shown(known)}; use a name such as utf-8, cp1252 or big5"
+        ) from None
+    # DOS ends a file with a mark of its own.
+    text = re.sub(r"\r+\n|\r", "\n", text.rstrip("\x1a\0"))
+    if "\0" in text:
+        raise Refusal("this is not a text file")
+    return text if text.isascii() else _INVISIBLE.sub("", text), guess
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= len(head) // 4 or min(even, odd) > len(head) // 8:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _code_page(data: bytes, expected: Sequence[str]) -> str:
+    # A table is mostly digits, which would drown the evidence of its few words.
+    sample = b"\n".join([line for line in data[: 2**20].splitlines() if not line.isascii()][:200])
+    readings = {}
+    for page in _LATIN_PAGES + _WIDE_PAGES:
+        with suppress(UnicodeDecodeError):
+            readings[page] = folded(sample.decode(page))
+    if words := [folded(word) for word in expected if not word.isascii()]:
+        for page, reading in readings.items():
+            if all(word in reading for word in words):
+                return page
+    if re.search(_COMMON_BIG5 * 2, sample) and re.sub(_COMMON_BIG5, b"", sample).isascii():
+        return "cp950"
+    # Accented Latin letters come one or two at a time; other scripts come in runs.
+    if re.search(rb"[\x80-\xff]{3}", sample):
+        from charset_normalizer import from_bytes
+
+        pages = [page for page in _WIDE_PAGES if page in readings]
+        if pages and (best := from_bytes(sample, cp_isolation=pages).best()):
+            return best.encoding
+    return "cp1252"

@@ -1,54 +1,153 @@
 """A study's record files, each read once however many series draw on it."""
 
-import csv
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
-import numpy as np
-
-from basinplan.study import limits
-from basinplan.study.faults import Refusal, offer
+from basinplan.study.faults import Refusal, listed, named, offer, shown
 from basinplan.study.fields import FileSeries
 from basinplan.study.model import Origin
-from basinplan.study.periods import DAY, Days, dekad_edges, month_edges
+from basinplan.study.periods import DAY, Days
+from basinplan.study.records.dates import DateOptions, read_dates
+from basinplan.study.records.entries import later_headers, pick
+from basinplan.study.records.grid import Grid, detect_separator, read_grids
+from basinplan.study.records.headers import matching
+from basinplan.study.records.layout import Table, long_table, year_by_month
+from basinplan.study.records.numbers import is_number
+from basinplan.study.records.remarks import remarks
+from basinplan.study.records.spans import find_spans
+from basinplan.study.records.spelling import DateStyle, is_written_date
+from basinplan.study.records.values import Cleaner
+from basinplan.study.records.vocabulary import meaning
 from basinplan.study.sizes import Floats
-from basinplan.study.text import decode, read_bytes
 from basinplan.study.units import Unit
 
 
 @dataclass(frozen=True)
 class Record:
-    spans: Days
-    values: Floats
+    """The part of a file's record that the study uses."""
+
+    spans: Days  # (rows + 1,)
+    values: Floats  # in the file's unit
     origin: Origin
     warnings: list[str]
 
 
 class Library:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, edges: Days) -> None:
+        """`edges` are those of the study's periods."""
         self._folder = folder
+        self._edges = edges
+        self._grids = cache(self._read_grids)
+        self._long_table = cache(long_table)
+        self._year_by_month = cache(year_by_month)
+        self._dates = cache(lambda table, options: read_dates(table, options, edges))
 
-    def read(self, series: FileSeries, unit: Unit, edges: Days, *, depth: bool) -> Record:
-        text, _ = decode(read_bytes(self._folder / series.file, limits.MAX_RECORD_BYTES), None)
-        header, *rows = csv.reader(line for line in text.splitlines() if line[:1] != "#")
-        if series.column not in header:
-            raise Refusal(f"{series.file}: no such column; {offer(str(series.column), header)}")
-        column = header.index(str(series.column))
-        days = np.array([row[0] for row in rows], dtype="M8[D]")
-        values = np.array([float(row[column]) for row in rows])
-        daily = bool(np.all(np.diff(days) == DAY))
-        spans = np.append(days, days[-1] + DAY) if daily else month_edges(days[0], days[-1])
-        if not daily and len(spans) <= len(days):
-            spans = dekad_edges(days[0], days[-1])
-        if len(spans) != len(days) + 1 or spans[0] > edges[0] or spans[-1] < edges[-1]:
-            raise Refusal(f"{series.file}: the rows do not cover the study's days or months")
-        if series.negative is None and (values < 0).any():
-            raise Refusal(f"{series.file}: a value is negative; set `negative: zero`")
-        origin = Origin(
-            file=series.file,
-            column=str(series.column),
-            rows="day" if daily else "month",
-            first=str(spans[0]),
-            last=str(spans[-1] - DAY),
+    def read(self, series: FileSeries, unit: Unit, *, depth: bool) -> Record:
+        options = DateOptions(
+            DateStyle.of(series.date_format), series.year_start, series.year_label
         )
-        return Record(spans, np.maximum(values, 0), origin, [])
+        table, column = self._locate(series, options)
+        dates = self._dates(table, options)
+        name = series.column if isinstance(series.column, str) else None
+        entries = pick(table, dates, column, name, series.where)
+        spans = find_spans(entries, dates, series.year_start, self._edges)
+        cleaned = Cleaner(entries, spans, series, unit).clean()
+        origin = Origin(
+            file=table.grid.name,
+            column="a column for each month" if column is None else table.label(column),
+            rows=spans.step,
+            first=str(spans.edges[0]),
+            last=str(spans.edges[-1] - DAY),
+            filled=cleaned.filled,
+            zeroed=cleaned.zeroed,
+        )
+        warnings = [*dates.warnings, *spans.warnings, *cleaned.warnings]
+        warnings += remarks(entries, spans, unit, series.scale, depth=depth)
+        edges = spans.edges[spans.used.start : spans.used.stop + 1]
+        return Record(edges, cleaned.values, origin, warnings)
+
+    def _read_grids(self, file: str, encoding: str | None, words: Sequence[str]) -> dict[str, Grid]:
+        path = self._folder / file
+        if "\\" in file and not path.exists():
+            path = self._folder / file.replace("\\", "/")
+        return read_grids(path, file, encoding, words, detect_separator)
+
+    def _locate(self, series: FileSeries, options: DateOptions) -> tuple[Table, int | None]:
+        words = (series.column, series.date_column, *series.where, *series.where.values())
+        # Only a file in a code page needs the words, so any other is read once for all of them.
+        foreign = tuple(word for word in words if isinstance(word, str) and not word.isascii())
+        with named(series.file):
+            grids = self._grids(series.file, series.encoding, ())
+            if foreign and "" in grids and grids[""].is_guessed:
+                grids = self._grids(series.file, series.encoding, foreign)
+            if series.sheet is not None and "" not in grids:
+                grids = dict([_sheet(grids, series.sheet)])
+        found, refusals = {}, []
+        for title, grid in sorted(grids.items(), key=lambda item: -len(item[1].rows)):
+            try:
+                with named(grid.name):
+                    found[title] = self._column(grid, series, options)
+            except Refusal as refusal:
+                refusals.append(refusal)
+        if len(found) > 1:
+            raise Refusal(f"{series.file}: the sheets {listed(found)} all fit; name one as `sheet`")
+        if not found:
+            raise refusals[0] if refusals else Refusal(f"{series.file}: the workbook has no sheet")
+        return next(iter(found.values()))
+
+    def _column(
+        self, grid: Grid, series: FileSeries, options: DateOptions
+    ) -> tuple[Table, int | None]:
+        wide = self._year_by_month(grid)
+        if wide and series.column is None:
+            return wide, None
+        table = self._long_table(grid, series.date_column, options.style)
+        if series.column is None:
+            return table, table.only_values()
+        if wide and "year" in table.dates and wide.find(series.column, "column") in wide.months:
+            raise Refusal("this is a year-by-month table, so leave `column` out")
+        try:
+            column = table.find(series.column, "column")
+        except Refusal:
+            for entry, header in later_headers(table, self._dates(table, options)):
+                if matching(str(series.column), header):
+                    table = replace(table, start=table.body[entry] + 1, headers=[header])
+                    break
+            if not table.body:
+                raise
+            column = table.find(series.column, "column")
+        if column in table.dates.values():
+            raise Refusal(
+                f"{table.label(column)} holds the dates; `column` counts from 1, dates included"
+            )
+        if series.date_column is None and (own := _own_dates(table, column)) is not None:
+            table = self._long_table(grid, own + 1, options.style)
+        return table, column
+
+
+def _own_dates(table: Table, column: int) -> int | None:
+    """Where tables stand side by side, the column of dates that belongs to this one."""
+    first = table.dates.get("date", column)
+    for other in range(column - 1, first + 1, -1):
+        titles = table.titles(other)
+        is_titled = not titles or any(
+            meaning(t) == "date" or t in table.titles(first) for t in titles
+        )
+        cells = table.grid.column(other, table.sample)
+        dates = {cell for cell in cells if is_written_date(cell) and not is_number(cell)}
+        if is_titled and len(dates) > 1 and any(map(table.is_numeric, range(first + 1, other))):
+            return other
+    return None
+
+
+def _sheet(grids: dict[str, Grid], sheet: int | str) -> tuple[str, Grid]:
+    titles = list(grids)
+    if isinstance(sheet, int) and sheet <= len(titles):
+        title = titles[sheet - 1]
+    elif found := matching(str(sheet), titles):
+        title = titles[found[0]]
+    else:
+        raise Refusal(f"there is no `sheet` {shown(sheet)}; {offer(str(sheet), titles)}")
+    return title, grids[title]

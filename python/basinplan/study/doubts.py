@@ -1,0 +1,96 @@
+"""Warnings about a study that is valid, but probably not what its author meant."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from basinplan.study.faults import shown
+from basinplan.study.model import Link, Reading, Study
+from basinplan.study.periods import lengths
+
+# Confusing two common units is an error of 10 times or more, and most often of hundreds.
+_FAR = 50
+
+
+def years_in(study: Study) -> float | None:
+    edges = study.calendar.edges
+    return None if edges is None else float(lengths(edges).sum()) / 365.25
+
+
+def courses(study: Study) -> dict[str, list[str]]:
+    """For each node and demand, the places to which water can go from it in one step."""
+
+    def is_open(link: Link) -> bool:
+        return link.loss < 1 and bool(link.limit.any()) and (not link.size or link.size.upper > 0)
+
+    steps: dict[str, list[str]] = defaultdict(list)
+    for node in study.nodes:
+        steps[node.name] += [node.downstream] if node.downstream else []
+    for link in filter(is_open, study.links):
+        steps[link.source].append(link.destination)
+    for demand in study.demands:
+        if demand.returns_to and demand.return_fraction > 0 and demand.target.any():
+            steps[demand.name].append(demand.returns_to)
+    return steps
+
+
+def reached(steps: dict[str, list[str]], sources: Iterable[str]) -> set[str]:
+    waiting = list(sources)
+    found = set(waiting)
+    while waiting:
+        new = set(steps.get(waiting.pop(), ())) - found
+        found |= new
+        waiting += new
+    return found
+
+
+def doubts(study: Study) -> Iterator[str]:
+    inflows = [(r, _node_of(study, r)) for r in study.readings if "inflow" in r.route and r.total]
+    steps = courses(study)
+    fed = reached(steps, (node for _, node in inflows))
+    stocked = reached(steps, (reservoir.name for reservoir in study.reservoirs))
+    for demand in study.demands:
+        if demand.name not in fed and demand.target.any():
+            but = " but the starting storage" if demand.name in stocked else ""
+            yield (
+                f"demand {shown(demand.name)}: no water{but} can reach it; give it a link from a "
+                "node that has inflow"
+            )
+    for size in study.variables:
+        if size.upper > size.lower and not size.cost([size.lower, size.upper]).any():
+            yield f"{shown(size.name)} has no `cost`, so its largest size is always the best"
+    yield from _units_off(study, inflows)
+
+
+def _node_of(study: Study, reading: Reading) -> str:
+    match reading.route:
+        case ("reservoirs", int(index), *_):
+            return study.reservoirs[index].name
+        case ("junctions", int(index), *_):
+            return study.junctions[index].name
+    return str(reading.route[-1])
+
+
+def _units_off(study: Study, inflows: list[tuple[Reading, str]]) -> Iterator[str]:
+    years = years_in(study)
+    span = f"{study.volume_unit} {'a year' if years else 'in all'}"
+    wanted = sum(float(demand.target.sum()) for demand in study.demands)
+    storage = sum(reservoir.capacity.upper for reservoir in study.reservoirs) * (years or 1)
+    own = {node: reading.total for reading, node in inflows if reading.route[0] != "scenarios"}
+    is_dry = sum(own.values()) * _FAR / 2 < wanted
+    for reading, node in inflows if wanted else ():
+        in_scenario = reading.route[0] == "scenarios"
+        # A round number is how people write a source without limit, such as the sea.
+        is_record = reading.form in ("list", "monthly", "file")
+        if in_scenario and node in own and not 1 / _FAR < reading.total / own[node] < _FAR:
+            against, what = own[node], "that node's own inflow"
+        elif (reading.total > _FAR * max(wanted, storage) and (is_record or len(own) == 1)) or (
+            not in_scenario and (is_dry or reading.total * _FAR**2 < wanted)
+        ):
+            against, what = wanted, "all the demands"
+        else:
+            continue
+        whose = f"the inflow of {shown(node)}" if in_scenario else "its inflow"
+        yield (
+            f"{reading.element}: {whose} comes to {reading.total / (years or 1):.4g} {span}, "
+            f"against {against / (years or 1):.4g} for {what}; is its unit ({reading.unit}) right?"
+        )

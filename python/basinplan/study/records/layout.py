@@ -1,0 +1,323 @@
+"""Finds the table in a grid: where its rows start, its headers, and its columns of dates."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise, zip_longest
+
+from basinplan.study.faults import Refusal, listed, offer, shown
+from basinplan.study.records.grid import Grid, spaced_sample
+from basinplan.study.records.headers import matching, only
+from basinplan.study.records.numbers import is_number
+from basinplan.study.records.spelling import DateStyle, is_written_date, part_of, year_of
+from basinplan.study.records.vocabulary import meaning, without_notes
+
+_TOP = 300  # rows searched for a header
+_MOST_HEADER_ROWS = 6
+_MOST_COLUMNS = 500  # searched for dates
+_YEARS = ("year", "water year")
+BY_POSITION = "give the position of the one you mean as `column`"
+
+
+@dataclass(eq=False)
+class Table:
+    grid: Grid
+    start: int  # the first row of the body
+    headers: list[list[str]]  # the rows just above it, nearest first
+    # "date", "year", "month", "day", "dekad" or "day of year" -> its column
+    dates: dict[str, int]
+    months: dict[int, int] = field(default_factory=dict)  # column -> month, if years are rows
+
+    @property
+    def body(self) -> range:
+        return range(self.start, len(self.grid.rows))
+
+    @cached_property
+    def sample(self) -> list[int]:
+        return [self.body[i] for i in spaced_sample(len(self.body))]
+
+    @cached_property
+    def header(self) -> list[str]:
+        """The row that names the columns, as against rows of units or of formats."""
+        column = min(self.dates.values())
+        named = (row for row in self.headers if meaning("".join(row[column : column + 1])))
+        fullest = max(self.headers, key=lambda row: sum(map(bool, row)), default=[])
+        return next(named, fullest)
+
+    @cached_property
+    def preamble(self) -> list[str]:
+        """The lines of text above the body."""
+        first = self.grid.numbers[self.start]
+        comments = (cells for number, cells in self.grid.comments.items() if number < first)
+        return [" ".join(cells) for cells in (*comments, *self.grid.rows[: self.start])]
+
+    @cached_property
+    def usual_width(self) -> int:
+        return Counter(len(self.grid.rows[row]) for row in self.sample).most_common(1)[0][0]
+
+    def titles(self, column: int) -> list[str]:
+        """Every header cell above a column."""
+        return [row[column] for row in self.headers if column < len(row) and row[column]]
+
+    def label(self, column: int) -> str:
+        title = "".join(self.header[column : column + 1])
+        return f"column {shown(title) if title else column + 1}"
+
+    def is_numeric(self, column: int) -> bool:
+        cells = self.grid.column(column, self.sample)
+        return column not in self.dates.values() and any(map(is_number, cells))
+
+    def find(self, name: int | str, key: str) -> int:
+        """The column that the value of the series' `key` names."""
+        width = max(self.usual_width, len(self.header))
+        if isinstance(name, int) and name <= width:
+            return name - 1
+        name, cure = str(name), f"give the position of the one you mean as `{key}`"
+        if self.grid.is_spaced and self.header:
+            widths = {len(self.grid.rows[row]) for row in self.sample}
+            if len(self.header) not in widths:
+                raise Refusal(f"the header's words do not line up with the columns; {cure}")
+        for level, row in enumerate(self.headers):
+            if found := matching(name, row, self.dates.values()):
+                columns = self._under(level, found[0]) if len(found) == 1 else found
+                return only(columns, f"the header {shown(name)}", cure)
+        if found := matching(name, self._joined_header(), self.dates.values()):
+            return only(found, f"the header {shown(name)}", cure)
+        raise Refusal(self._no_such_column(name, key, width))
+
+    def _under(self, level: int, column: int) -> list[int]:
+        """The columns of numbers that a header cell stands over: several, if it is merged."""
+        row, columns = self.headers[level], [column]
+        for following in range(column + 1, len(self.header) if level else 0):
+            if "".join(row[following : following + 1]):
+                break
+            if self.is_numeric(following) and any(
+                "".join(lower[following : following + 1]) for lower in self.headers[:level]
+            ):
+                columns.append(following)
+        return columns
+
+    def _joined_header(self) -> list[str]:
+        """The two nearest rows as one, such as `Upper inflow` or `Flow m3/s`."""
+        if len(self.headers) < 2:
+            return []
+        joined, group = [], ""
+        for upper, lower in zip_longest(self.headers[1], self.headers[0], fillvalue=""):
+            group = upper or group
+            joined.append(f"{group} {lower}")
+        return joined
+
+    def _no_such_column(self, name: str, key: str, width: int) -> str:
+        if name.isdigit() and len(name) < 4:
+            return f"there is no column {name}; the table has {width}"
+        if matching(name, self.header):
+            return f"the column {shown(name)} holds the dates; set `{key}` to a column of values"
+        for column in range(min(width, _MOST_COLUMNS)):
+            if name in self.grid.column(column, self.sample):
+                title = "".join(self.header[column : column + 1]) or column + 1
+                return (
+                    f"{shown(name)} is not a header but a value in {self.label(column)}; choose "
+                    f"its rows with `where: {{{shown(title)}: {shown(name)}}}`, and name the column of "
+                    "values"
+                )
+        if not self.header:
+            return f"there is no header row; give `{key}` as a position from 1 to {width}"
+        return f"there is no column {shown(name)}; {offer(name, filter(None, self.header))}"
+
+    def only_values(self) -> int:
+        """The column of values, in a table that has just one."""
+        width = min(self.usual_width, _MOST_COLUMNS)
+        columns = [column for column in range(width) if self.is_numeric(column)]
+        if len(columns) != 1:
+            names = ["".join(self.header[c : c + 1]) or c + 1 for c in columns]
+            choices = f", one of {listed(names)}" if names else ""
+            raise Refusal(f"this is not a year-by-month table, so give `column`{choices}")
+        return columns[0]
+
+
+def year_by_month(grid: Grid) -> Table | None:
+    """The table, if it has a row for each year and a column for each month."""
+    for start in range(min(len(grid.rows), _TOP)):
+        headers = _headers_above(grid, start)
+        for row in headers[:1]:
+            numbered = {
+                c: part_of(without_notes(t).strip(), "month") for c, t in enumerate(row[:60])
+            }
+            months = {column: month for column, month in numbered.items() if month > 0}
+            turns = [(b - a) % 12 for a, b in pairwise(months.values())]
+            if sorted(months.values()) != list(range(1, 13)) or set(turns) != {1}:
+                continue
+            rows = range(start, min(start + 20, len(grid.rows)))
+            others = [c for c in range(len(row)) if c not in months]
+            dated = [c for c in others if any(map(year_of, grid.column(c, rows)))]
+            named = [c for c in dated if meaning(row[c]) in _YEARS]
+            if years := named or [c for c in dated if c < min(months)][-1:]:
+                return Table(grid, start, headers, {"year": years[0]}, months)
+    return None
+
+
+def long_table(grid: Grid, date_column: int | str | None, style: DateStyle) -> Table:
+    """The table, with a row for each date."""
+    if not grid.rows:
+        raise Refusal("the file has no rows")
+    column = _find_dates(grid, style) if date_column is None else _named(grid, date_column)
+
+    def is_dated(row: int) -> bool:
+        cell = style.rewrite(grid.cell(row, column))
+        return is_written_date(cell) or bool(year_of(cell)) or is_serial(cell)
+
+    start = _body_start(grid, column, is_dated)
+    table = Table(grid, start, _headers_above(grid, start), {"date": column})
+    table.dates = _date_parts(table, column, style)
+    return table
+
+
+def is_serial(cell: str) -> bool:
+    """Whether the cell could be a spreadsheet's count of days."""
+    return bool(re.fullmatch(r"\d{3,5}([.,]\d+)?", cell))
+
+
+def _named(grid: Grid, name: int | str) -> int:
+    if isinstance(name, int):
+        return name - 1
+    top = [*map(grid.cells, range(min(len(grid.rows), _TOP))), *list(grid.comments.values())[:_TOP]]
+    for row in top:
+        if sum(map(bool, row)) > 1 and (found := matching(name, row)):
+            return only(found, f"the header {shown(name)}", "give `date_column` as a position")
+    words = dict.fromkeys(cell for row in top[:20] for cell in row if re.search(r"[^\W\d]", cell))
+    raise Refusal(f"there is no column {shown(name)} for `date_column`; {offer(name, words)}")
+
+
+def _find_dates(grid: Grid, style: DateStyle) -> int:
+    sample = spaced_sample(len(grid.rows))
+    width = min(max(len(grid.rows[row]) for row in sample), _MOST_COLUMNS)
+    columns = [grid.column(column, sample) for column in range(width)]
+    numeric_rows = sum(any(map(is_number, grid.rows[row])) for row in sample)
+    written = [
+        len({c for c in map(style.rewrite, cells) if is_written_date(c) and not is_number(c)})
+        for cells in columns
+    ]
+    # Counting distinct dates passes over a column that says when the file was made.
+    if max(written) > 0.4 * numeric_rows:
+        return next(c for c, count in enumerate(written) if count >= 0.8 * max(written))
+
+    said: dict[str | None, int] = {}
+    for row in [*grid.comments.values(), *grid.rows[:_TOP]]:
+        for column, cell in enumerate(row[:width] if sum(map(bool, row)) > 1 else ()):
+            if not is_number(cell) and sum(map(is_number, columns[column])) > 0.4 * numeric_rows:
+                said.setdefault(meaning(cell), column)
+    counting = [c for c, cells in enumerate(columns) if _counts_time(cells)]
+    if said.get("date") in counting:
+        return said["date"]
+    for word in _YEARS:
+        if word in said:
+            return said[word]
+    yearly = [c for c, cells in enumerate(columns) if any(map(_is_year_word, cells))]
+    if candidates := counting or yearly or [c for c, count in enumerate(written) if count]:
+        return candidates[0]
+    if "date" in said:
+        return said["date"]
+    raise Refusal(
+        "no column of dates was found; name it with `date_column`, and give `date_format` "
+        "(such as %d/%m/%Y) if its spelling is unusual"
+    )
+
+
+def _is_year_word(cell: str) -> bool:
+    return not is_number(cell) and year_of(cell) is not None
+
+
+def _counts_time(cells: Sequence[str]) -> bool:
+    """Whether bare numbers look like years, spreadsheet days or dates run together."""
+    numbers = [cell for cell in cells if cell[:1].isdigit()]
+    plausible = [
+        cell
+        for cell in numbers
+        if re.fullmatch(r"(1[5-9]|2[0-3])\d\d(\.\d\d?)?|[1-7]\d{4}([.,]\d+)?|\d{6,14}", cell)
+    ]
+    if len(plausible) <= len(numbers) / 2:
+        return False
+    values = [float(cell.replace(",", ".")) for cell in plausible]
+    rises = sum(a < b for a, b in pairwise(values))
+    falls = sum(a > b for a, b in pairwise(values))
+    # A number that never changes may be the year, but is otherwise a station's.
+    return min(rises, falls) <= 0.15 * len(values) and (values[0] < 2400 or rises + falls > 0)
+
+
+def _body_start(grid: Grid, column: int, is_dated: Callable[[int], bool]) -> int:
+    """The first dated row, passing over dates in a title or a list of particulars."""
+    dated: list[int] = []
+    titled = False
+    for row in range(len(grid.rows)):
+        if is_dated(row):
+            dated.append(row)
+            if len(dated) > 4:
+                break
+        elif not titled and meaning(grid.cell(row, column)) in ("date", "month", "day", *_YEARS):
+            titled = not any(is_number(c) or is_written_date(c) for c in grid.cells(row))
+            if titled and row + 1 < len(grid.rows):
+                dated.clear()
+    if not dated:
+        raise Refusal(
+            f"column {column + 1} holds no dates; set `date_column`, or give `date_format` (such "
+            "as %d/%m/%Y) if their spelling is unusual"
+        )
+    filled = [row for row in dated if any(map(is_number, grid.cells(row)[column + 1 :]))]
+    paired = [row for row, following in pairwise(dated) if following == row + 1]
+    return dated[0] if titled else min(paired[:1] + filled[:1], default=dated[0])
+
+
+def _headers_above(grid: Grid, start: int) -> list[list[str]]:
+    rows = [grid.cells(row) for row in range(start - 1, -1, -1)[:_MOST_HEADER_ROWS]]
+    # Some programs write the header as the last comment.
+    above = grid.numbers[start - 1] if start else 0
+    for number in range(grid.numbers[start] - 1, above, -1):
+        if len(comment := grid.comments.get(number, [])) == len(grid.rows[start]):
+            cells = [cell.strip() for cell in comment]
+            if not rows or any(map(meaning, cells)):
+                return [cells, *rows]
+    return rows
+
+
+def _date_parts(table: Table, column: int, style: DateStyle) -> dict[str, int]:
+    """The columns that make up the date, given the one that holds all of it or its year."""
+    grid = table.grid
+    cells = [cell for cell in grid.column(column, table.sample) if re.search(r"\d", cell)]
+    years = [year for cell in cells if (year := year_of(style.rewrite(cell)))]
+    said = {meaning(title): c for c, title in reversed(list(enumerate(table.header)))}
+    named_year = column in (said.get(word) for word in _YEARS)
+    # Spreadsheet days pass 2,500 in 1906, so a record of them soon leaves the range of years.
+    is_year = len(years) > 0.7 * len(cells) and (named_year or max(years)[0] < 2500)
+    if not is_year:
+        return {"date": column} | {part: said[part] for part in ("day", "dekad") if part in said}
+
+    dates = {"year": column}
+    for part, most in (("month", 12), ("day", 31), ("dekad", 36), ("day of year", 366)):
+        if part in said and _holds(table, said[part], part, most):
+            dates[part] = said[part]
+    if "month" not in dates and "day" in said and _holds(table, said["day"], "day", 366):
+        dates.pop("day", None)
+        dates["day of year"] = said["day"]
+    if "month" in dates:
+        dates.pop("day of year", None)
+        if "day" not in dates and "date" in said and _holds(table, said["date"], "day", 31):
+            dates["day"] = said["date"]
+    # Where headers do not say, a part is the next column, as long as the date so far repeats.
+    for part, most in (("month", 12), ("day", 31)):
+        following = max(dates.values()) + 1
+        if set(dates) - {"year", "month"} or part in dates:
+            continue
+        first = table.body[:40]
+        keys = list(zip(*(grid.column(c, first) for c in dates.values()), strict=True))
+        is_last = following + 1 >= table.usual_width
+        if len(set(keys)) > len(keys) / 2 or is_last or not _holds(table, following, part, most):
+            break
+        dates[part] = following
+    return dates
+
+
+def _holds(table: Table, column: int, part: str, most: int) -> bool:
+    cells = [cell for cell in table.grid.column(column, table.sample) if cell]
+    return sum(1 <= part_of(cell, part) <= most for cell in cells) > 0.7 * len(cells) > 0
