@@ -1,0 +1,1 @@
+"""Operating designs: a study and sizes become arrays for the Rust solver, and then results."""

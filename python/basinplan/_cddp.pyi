@@ -1,0 +1,33 @@
+from collections.abc import Sequence
+from typing import TypedDict, final, type_check_only
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basinplan.operation.core import ArcData, Case, Options
+
+__all__ = ["Cancel", "Network", "solve"]
+
+@type_check_only
+class Outcomes(TypedDict):
+    status: NDArray[np.uint8]
+    sweeps: NDArray[np.int64]
+    cost: NDArray[np.float64]
+    lower_bound: NDArray[np.float64]
+    initial_prices: NDArray[np.float64]
+    size_prices: NDArray[np.float64]
+    limit_values: NDArray[np.float64]
+    probe_values: NDArray[np.float64]
+    flows: list[NDArray[np.float64]]
+
+@final
+class Cancel:
+    def __new__(cls) -> Cancel: ...
+    def set(self) -> None: ...
+    def is_set(self) -> bool: ...
+
+@final
+class Network:
+    def __new__(cls, nodes: int, periods: int, arcs: Sequence[ArcData]) -> Network: ...
+
+def solve(cases: Sequence[Case], options: Options, cancel: Cancel) -> Outcomes | None: ...

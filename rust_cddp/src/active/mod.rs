@@ -1,0 +1,135 @@
+//! The active-set sweeps: a stage QP at each period's actual storage.
+//!
+//! They land exactly on the bounds and close the water balance, so every cost that the solver
+//! reports comes from one.
+
+mod keep_water;
+mod stage_qp;
+
+use pulp::Simd;
+
+pub use self::keep_water::{WaterKeeper, keep_water};
+pub use self::stage_qp::{Future, StageArc, StageQp};
+use crate::group::{Group, draw, limit, reduced_cost};
+use crate::lanes::{Lanes, Mask, vectorized};
+use crate::layout::{ArcKind, row};
+
+/// How far a conductance may be from the typical one. A wider spread would drown the stage QP's
+/// small flows in the rounding of its large ones.
+const SPREAD: f64 = 1e3;
+
+/// A trajectory, with the value functions that a backward sweep built around it.
+pub struct Guide<'a, S: Simd> {
+    /// (periods, arcs)
+    pub flows: &'a [Lanes<S>],
+    /// Node values: the slopes of the value functions.
+    pub prices: &'a [Lanes<S>],
+    /// A row for each period, which starts with the next period's value function.
+    pub futures: &'a [Lanes<S>],
+    pub future_stride: usize,
+}
+
+impl<S: Simd> Guide<'_, S> {
+    #[inline(always)]
+    pub fn future(&self, group: &Group<S>, period: usize) -> Future<'_, S> {
+        let value_len = group.layout().elimination.value_len();
+        Future {
+            value: &self.futures[period * self.future_stride..][..value_len],
+            storage: &self.flows[row(period, group.network.arcs())],
+        }
+    }
+
+    /// Solves a period's QP from the `stored` water: its cost, the next value function, and a
+    /// proximal term that holds linear arcs near the trajectory, loosely for a long `reach`.
+    #[inline(always)]
+    pub fn solve_stage(
+        &self,
+        group: &Group<S>,
+        period: usize,
+        stored: &[Lanes<S>],
+        reach: Lanes<S>,
+        stage: &mut StageQp<S>,
+    ) -> Mask<S> {
+        let scales = group.network.scales;
+        let flows = &self.flows[row(period, group.network.arcs())];
+        let prices = &self.prices[group.layout().stage(period)];
+        let linear = reach * scales.conductance();
+        let (softest, stiffest) = (scales.conductance() * SPREAD, scales.conductance() / SPREAD);
+        for (((arc, terms, size), &flow), slot) in
+            group.arcs(period).zip(flows).zip(&mut stage.arcs)
+        {
+            let conductance = if terms.curvature > 0.0 {
+                group.splat(terms.curvature.recip().clamp(stiffest, softest))
+            } else {
+                linear
+            };
+            let wish = flow.minus(conductance, reduced_cost(arc, terms, flow, prices));
+            let (lower, upper) = (group.splat(0.0), limit(arc, terms, size));
+            *slot = StageArc { wish, conductance, lower, upper };
+        }
+        group.water(period, stored, &mut stage.water);
+        let future = self.future(group, period);
+        stage.solve(group.network.terms(period), flows, scales.volume, Some(&future))
+    }
+}
+
+/// Follows `guide` through the first `periods`, and gives the cost. Fills `flows` unless it is empty.
+pub fn forward<S: Simd>(
+    group: &Group<S>,
+    guide: &Guide<S>,
+    reach: Lanes<S>,
+    periods: usize,
+    flows: &mut [Lanes<S>],
+) -> Lanes<S> {
+    vectorized(
+        group.simd,
+        #[inline(always)]
+        || {
+            let mut stage = StageQp::new(group.simd, group.layout());
+            let mut stored = group.initial.clone();
+            let mut cost = group.splat(0.0);
+            for period in 0..periods {
+                let solved = guide.solve_stage(group, period, &stored, reach, &mut stage);
+                if (!solved).any() {
+                    shut_down(group, period, &stored, !solved, &mut stage.flows);
+                }
+                cost += group.cost(period, &stage.flows);
+                group.carry_over(period, &stage.flows, &mut stored);
+                if !flows.is_empty() {
+                    flows[row(period, stage.flows.len())].copy_from_slice(&stage.flows);
+                }
+            }
+            cost
+        },
+    )
+}
+
+/// Gives the `failed` lanes flows that are always feasible: links closed, and reservoirs filling.
+#[cold]
+pub fn shut_down<S: Simd>(
+    group: &Group<S>,
+    period: usize,
+    stored: &[Lanes<S>],
+    failed: Mask<S>,
+    flows: &mut [Lanes<S>],
+) {
+    let layout = group.layout();
+    let mut water = group.zeros(layout.stage_nodes());
+    group.water(period, stored, &mut water[..layout.nodes]);
+    let mut safe = group.zeros(flows.len());
+    for (a, (arc, terms, _)) in group.arcs(period).enumerate() {
+        if arc.kind == ArcKind::River {
+            safe[a] = water[arc.source];
+            if let Some((storage, terms, size)) = group.arcs(period).nth(arc.source)
+                && arc.source < layout.reservoirs
+            {
+                safe[arc.source] = safe[a].min(limit(storage, terms, size));
+                safe[a] = safe[a] - safe[arc.source];
+            }
+            draw(arc, terms, -safe[a], &mut water);
+        }
+    }
+    for (flow, safe) in flows.iter_mut().zip(safe) {
+        *flow = failed.pick(safe, *flow);
+    }
+}

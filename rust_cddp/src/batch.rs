@@ -1,0 +1,118 @@
+//! Spreads a batch of jobs over threads and SIMD lanes.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use pulp::{Arch, Scalar, Simd, WithSimd};
+
+use crate::barrier::{Barrier, period_footprint};
+use crate::group::{Group, Series};
+use crate::job::{Job, Method, Outcome, Settings};
+use crate::{optimal, plain, rolling, standard};
+
+/// Says whether to give up.
+pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Cancelled;
+
+#[inline(always)]
+pub(crate) fn check(stop: Stop) -> Result<(), Cancelled> {
+    if stop() { Err(Cancelled) } else { Ok(()) }
+}
+
+/// Solves `jobs`, which must pass [`Job::check`]. Neighbours that share a network share SIMD
+/// registers. The work ends within one iteration of `stop` saying so.
+pub fn run(jobs: &[Job], settings: &Settings, stop: Stop) -> Result<Vec<Outcome>, Cancelled> {
+    let lane_bytes = jobs.iter().map(|job| lane_bytes(job, settings)).max().unwrap_or(1);
+    let affordable = (settings.memory / lane_bytes).max(1);
+    let threads = settings.threads.min(affordable).min(jobs.len()).max(1);
+    // Narrower registers mean less memory to sweep, so none is used wider than the jobs can fill.
+    let longest_run = jobs.chunk_by(same_network).map(<[Job]>::len).max().unwrap_or(1);
+    let useful = longest_run.min(jobs.len().div_ceil(threads)).next_power_of_two();
+    let most = settings.max_lanes.min(affordable / threads);
+    let batch = Batch { jobs, settings, stop, threads };
+
+    if useful == 1 || most < 2 {
+        return batch.with_simd(Scalar::new());
+    }
+    #[cfg(target_arch = "x86_64")]
+    if most < 4 {
+        return batch.with_simd(Scalar::new());
+    } else if useful.min(most) < 8
+        && let Some(simd) = pulp::x86::V3::try_new()
+    {
+        return batch.with_simd(simd);
+    }
+    Arch::new().dispatch(batch)
+}
+
+fn same_network(a: &Job, b: &Job) -> bool {
+    std::ptr::eq(a.network, b.network)
+}
+
+fn lane_bytes(job: &Job, settings: &Settings) -> usize {
+    let network = job.network;
+    let schedule = if settings.schedules { network.arcs() } else { 0 };
+    let numbers = period_footprint(&network.layout) + network.nodes() + schedule;
+    network.periods() * numbers * size_of::<f64>()
+}
+
+struct Batch<'a> {
+    jobs: &'a [Job<'a>],
+    settings: &'a Settings,
+    stop: Stop<'a>,
+    threads: usize,
+}
+
+impl WithSimd for Batch<'_> {
+    type Output = Result<Vec<Outcome>, Cancelled>;
+
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let runs = self.jobs.chunk_by(same_network);
+        let groups: Vec<_> = runs.flat_map(|run| run.chunks(S::F64_LANES)).collect();
+        let next = AtomicUsize::new(0);
+        let work = || {
+            let mut barrier = Barrier::new(simd);
+            let mut done = Vec::new();
+            loop {
+                let number = next.fetch_add(1, Ordering::Relaxed);
+                let Some(jobs) = groups.get(number) else { return Ok(done) };
+                done.push((number, self.solve(simd, jobs, &mut barrier)?));
+            }
+        };
+        let mut done = std::thread::scope(|scope| {
+            // A thread that cannot be started leaves its share to the others.
+            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
+            let others: Vec<_> = (1..self.threads.min(groups.len())).filter_map(spawn).collect();
+            let mut done = work()?;
+            for thread in others {
+                done.extend(
+                    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
+                );
+            }
+            Ok(done)
+        })?;
+        done.sort_by_key(|(number, _)| *number);
+        Ok(done.into_iter().flat_map(|(_, outcomes)| outcomes).collect())
+    }
+}
+
+impl Batch<'_> {
+    fn solve<S: Simd>(
+        &self,
+        simd: S,
+        jobs: &[Job],
+        barrier: &mut Barrier<S>,
+    ) -> Result<Vec<Outcome>, Cancelled> {
+        let (group, settings, stop) = (Group::of(simd, jobs), self.settings, self.stop);
+        match settings.method {
+            Method::Smoothed => optimal::solve(&group, barrier, settings, stop),
+            Method::Plain => plain::solve(&group, settings, stop),
+            Method::Standard => standard::operate(&group, settings, stop),
+            Method::Rolling { look_ahead } => {
+                let forecast = Series::gather(simd, jobs, |job| job.forecast);
+                rolling::operate(&group, &forecast, look_ahead, barrier, settings, stop)
+            }
+        }
+    }
+}
