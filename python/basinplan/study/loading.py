@@ -69,7 +69,6 @@ def _study(document: Any, folder: Path | None, default_name: str, findings: Find
         findings.fault((), f"a study is a mapping with {keys}, not {shown(document)}")
         findings.stop_at_faults()
     _check_counts(document, findings)
-    findings.stop_at_faults()
 
     spec, lost = check_shape(document, findings)
     check_network(spec, lost, findings)
@@ -127,6 +126,7 @@ def _check_counts(document: Mapping[str, Any], findings: Findings) -> None:
         if sum(counts.values()) > most:
             largest = max(counts, key=counts.__getitem__)
             findings.fault((largest,), f"{sum(counts.values()):,} {what}; the limit is {most:,}")
+            findings.stop_at_faults()
 
 
 def _scenario_entries(spec: StudySpec) -> list[ScenarioSpec]:

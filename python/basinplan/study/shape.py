@@ -143,6 +143,11 @@ def _message(model: type[Spec], error: ErrorDetails) -> str:
         return f"`{location[-1]}` is required"
     if kind == "extra_forbidden":
         key = str(location[-1])
+        if given is None and key[:1].isdigit():
+            cure = "write numbers with a decimal point and no thousands separators"
+            return f"a comma cuts {shown(key)} off its number; {cure}"
+        if ":" in key:
+            return f"unknown key {shown(key)}; put a space after the colon"
         keys = [known for known in _model_at(model, location).known_keys() if known != "$schema"]
         return f"unknown key {shown(key)}; {offer(key, keys)}"
     if kind in ("too_short", "too_long"):

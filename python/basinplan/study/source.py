@@ -19,6 +19,8 @@ from basinplan.study.text import decode, read_bytes
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TEXT_KEYS = {"name", "from", "to", "downstream", "file", "currency", "date_format", "encoding"}
 _POSITION_KEYS = {"column", "date_column", "sheet"}
+_MOST_LOCATED_ITEMS = 1000  # a later value of a series is placed by its key's line
+_TOO_DEEP = f"values are nested over {limits.MAX_NESTING} deep"
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}")
 _REAL = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(_[0-9]{3})*(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _WORDS: dict[str, object] = {
@@ -132,6 +134,8 @@ class _Tree:
             message += f" {error.context} from line {error.context_mark.line + 1}"
         if "\t" in "".join(text.split("\n")[line : line + 1]):
             message += "; indent with spaces, not tabs"
+        elif "nesting" in str(error.problem):
+            message = _TOO_DEEP
         elif "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
             message += "; write a path with / or put it in single quotes"
         else:
@@ -148,7 +152,7 @@ class _Tree:
         before = self._count
         self._count += 1
         if len(route) > limits.MAX_NESTING:
-            raise self._error(event, f"values are nested over {limits.MAX_NESTING} deep")
+            raise self._error(event, _TOO_DEEP)
         text = None
         value: object
         if isinstance(event, yaml.ScalarEvent):
@@ -178,7 +182,7 @@ class _Tree:
         values: list[object] = []
         while not isinstance(event := next(events), yaml.SequenceEndEvent):
             inner = (*route, len(values))
-            if len(route) == 1:
+            if len(values) < _MOST_LOCATED_ITEMS or len(route) == 1:
                 self.sources[inner] = self._source(event)
             values.append(self._value(event, events, inner))
         return values

@@ -30,8 +30,11 @@ _WIDE_PAGES = [
     "cp874",
 ]
 _LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257", "cp1258", "mac_roman", "cp850"]
-# Big5's punctuation and its 5,401 common characters, which ordinary text seldom leaves.
-_COMMON_BIG5 = rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]"
+# The punctuation and the common characters of Big5 and of GB, which ordinary text seldom leaves.
+_COMMON_CHINESE = {
+    "cp950": rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]",
+    "gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
+}
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad]")
 
 
@@ -116,8 +119,9 @@ def _code_page(data: bytes, expected: Sequence[str]) -> str:
         for page, reading in readings.items():
             if all(word in reading for word in words):
                 return page
-    if re.search(_COMMON_BIG5 * 2, sample) and re.sub(_COMMON_BIG5, b"", sample).isascii():
-        return "cp950"
+    for page, character in _COMMON_CHINESE.items():
+        if re.search(character * 2, sample) and re.sub(character, b"", sample).isascii():
+            return page
     # Accented Latin letters come one or two at a time; other scripts come in runs.
     if re.search(rb"[\x80-\xff]{3}", sample):
         from charset_normalizer import from_bytes

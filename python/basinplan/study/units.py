@@ -73,7 +73,7 @@ def _squeezed(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).casefold().replace("−", "-")
     text = re.sub(r"[ _]per[ _]", "/", text)
     text = re.sub(r"[ .·]?(s|d|day|yr|a)\^?-1$", r"/\1", text)
-    return re.sub(r"[\s_.,^*·-]", "", text)
+    return re.sub(r"[\s_,^*·]|[.-](?!\d)", "", text)
 
 
 def _spellings(table: _Table) -> dict[str, str]:

@@ -16,6 +16,7 @@ from basinplan.study.records.vocabulary import meaning
 NO_DATE = np.datetime64("NaT", "D")
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 _MINGUO_EPOCH = 1911
+_MINGUO_MONTH = re.compile(r"^([01]\d\d)(0[1-9]|1[0-2])$")
 _FORMATS = {"ymd": "%y/%m/%d", "dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ym": "%Y%m"}
 
 
@@ -48,6 +49,8 @@ def read_dates(table: Table, options: DateOptions, edges: Days) -> Dates:
         return _from_parts(table, options, edges)
     cells = table.grid.column(table.dates["date"], table.body)
     sample = table.grid.column(table.dates["date"], table.sample)
+    if sum(bool(_MINGUO_MONTH.fullmatch(cell)) for cell in sample) > 0.8 * len(sample):
+        cells, sample = [_MINGUO_MONTH.sub(r"\1/\2", cell) for cell in cells], []
     orders = split_dates(cells, options.style)
     # 2015.01 is a month, and 42005.5 a spreadsheet's noon; sheets can mix days and written dates.
     serials = [

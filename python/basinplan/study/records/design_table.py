@@ -126,12 +126,9 @@ def _design_rows(grid: Grid, top: int, columns: list[int]) -> list[int]:
     for row in range(top + 1, len(grid.rows)):
         cells, sizes = grid.cells(row), [grid.cell(row, column) for column in columns]
         is_units = not rows and all(not c or stated_unit(c) or set(c) <= set("-:= ") for c in sizes)
-        is_summary = any(meaning(cell) == "summary" for cell in cells[: min(columns) or 1])
-        if not (
-            (is_units and any(sizes)) or is_summary or (cells == header and not is_number(sizes[0]))
-        ):
+        if not ((is_units and any(sizes)) or (cells == header and not is_number(sizes[0]))):
             rows.append(row)
-    while rows and _is_note(grid.cells(rows[-1]), columns):
+    while len(rows) > 1 and _is_note(grid.cells(rows[-1]), columns):
         rows.pop()
     if not rows:
         raise Refusal("there is no design below the header")
@@ -150,6 +147,8 @@ def _design_rows(grid: Grid, top: int, columns: list[int]) -> list[int]:
 
 
 def _is_note(cells: list[str], columns: list[int]) -> bool:
+    if any(meaning(cell) == "summary" for cell in cells[: min(columns) or 1]):
+        return True
     is_prose = any(re.search(r"^[*(]|:|[^\W\d]{2}.* ", cell) for cell in cells[:2])
     return is_prose and not any(is_number(cells[c]) for c in columns if c < len(cells))
 

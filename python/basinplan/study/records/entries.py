@@ -55,6 +55,7 @@ class Entries:
         titled = len(table.header) if sum(map(bool, table.header)) > 1 else usual
         width = usual if grid.is_spaced else titled
         widths = np.array([len(grid.rows[row]) for row in self.rows[among].tolist()])
+        narrowest = int(widths.min(initial=usual))
         ends_in_number = table.is_numeric(usual - 1)
         suspects = (widths > min(width, usual)) | (grid.is_spaced & (widths < usual))
         for entry in among[suspects].tolist():
@@ -66,7 +67,9 @@ class Entries:
                         "write NA in each empty cell, since spaces cannot show which it is",
                     )
             elif any(map(is_number, cells[width:])) or (
-                len(cells) > max(width, usual) and grid.separator == "," and _has_cut_number(cells)
+                len(cells) > max(width, narrowest)
+                and grid.separator == ","
+                and _has_cut_number(cells)
             ):
                 return (
                     entry,

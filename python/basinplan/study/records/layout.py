@@ -119,8 +119,8 @@ class Table:
                 title = "".join(self.header[column : column + 1]) or column + 1
                 return (
                     f"{shown(name)} is not a header but a value in {self.label(column)}; choose "
-                    f"its rows with `where: {{{shown(title)}: {shown(name)}}}`, and name the column of "
-                    "values"
+                    f"its rows with `where: {{{shown(title)}: {shown(name)}}}`, and name the "
+                    "column of values"
                 )
         if not self.header:
             return f"there is no header row; give `{key}` as a position from 1 to {width}"
@@ -206,7 +206,7 @@ def _find_dates(grid: Grid, style: DateStyle) -> int:
     said: dict[str | None, int] = {}
     for row in [*grid.comments.values(), *grid.rows[:_TOP]]:
         for column, cell in enumerate(row[:width] if sum(map(bool, row)) > 1 else ()):
-            if not is_number(cell) and sum(map(is_number, columns[column])) > 0.4 * numeric_rows:
+            if not is_number(cell) and _has_numbers(grid, column):
                 said.setdefault(meaning(cell), column)
     counting = [c for c, cells in enumerate(columns) if _counts_time(cells)]
     if said.get("date") in counting:
@@ -223,6 +223,12 @@ def _find_dates(grid: Grid, style: DateStyle) -> int:
         "no column of dates was found; name it with `date_column`, and give `date_format` "
         "(such as %d/%m/%Y) if its spelling is unusual"
     )
+
+
+def _has_numbers(grid: Grid, column: int) -> bool:
+    """Looks at both ends, since a year in a merged cell is written only once."""
+    rows = range(len(grid.rows))
+    return any(map(is_number, grid.column(column, [*rows[:_TOP], *rows[-_TOP:]])))
 
 
 def _is_year_word(cell: str) -> bool:
@@ -315,6 +321,12 @@ def _date_parts(table: Table, column: int, style: DateStyle) -> dict[str, int]:
         if len(set(keys)) > len(keys) / 2 or is_last or not _holds(table, following, part, most):
             break
         dates[part] = following
+    if len(dates) == 1 and column >= 2 and not table.header:
+        for month, day in ((column - 1, column - 2), (column - 2, column - 1)):
+            if _holds(table, month, "month", 12) and not _holds(table, day, "day", 12):
+                return (
+                    dates | {"month": month, "day": day} if _holds(table, day, "day", 31) else dates
+                )
     return dates
 
 

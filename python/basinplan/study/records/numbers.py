@@ -73,7 +73,7 @@ def read_numbers(
         decimal = _proven_mark(cells) or _proven_mark(neighbours)
     if decimal is None:
         decimal, doubt = _customary_mark(cells, separator, where, cure)
-    if decimal == ".":
+    if decimal == "." and "_" not in "".join(cells):
         with suppress(ValueError):
             values = np.array(cells, dtype=np.float64)
             return Numbers(np.where(np.isfinite(values), values, np.nan), doubt=doubt)

@@ -91,7 +91,7 @@ class Cleaner:
         return self._used[np.isin(self._used, entries)]
 
     def _check_sentinels(self, values: Floats) -> None:
-        """A run of nines far above every other value is a code, unless there are said to be none."""
+        """A run of nines far above every other value is a code, unless the study says not."""
         known = values[~np.isnan(values)]
         if not len(known) or not _is_code(largest := float(known.max())):
             return
@@ -228,14 +228,18 @@ class Cleaner:
         return entries.place(entry), f"the value for {name} is missing{cell}"
 
     def _check_undated(self, gaps: Counts) -> None:
-        """A row that fails to be a date just where one is lacking is a mistyped one, not a note."""
+        """A row with no date or a stray one, just where a date is lacking, was mistyped."""
         entries, spans = self._entries, self._spans
-        for entry in np.flatnonzero(np.isnat(entries.days)).tolist():
-            after = int(np.searchsorted(spans.dated, entry))
+        before, own, after = spans.slots[:-2], spans.slots[1:-1], spans.slots[2:]
+        strays = spans.dated[1:-1][(np.abs(after - before) == 2) & (2 * own != before + after)]
+        undated = np.flatnonzero(np.isnat(entries.days))
+        for entry in [*undated.tolist(), *strays.tolist()] if len(gaps) else ():
+            above = int(np.searchsorted(spans.dated, entry)) - 1
+            below = int(np.searchsorted(spans.dated, entry, side="right"))
             text = entries.date_text(entry)
-            if not 0 < after < len(spans.dated) or not re.search(r"\d", entries.cells[entry]):
+            if above < 0 or below == len(spans.dated) or not re.search(r"\d", entries.cells[entry]):
                 continue
-            low, high = sorted(spans.slots[after - 1 : after + 1].tolist())
+            low, high = sorted(spans.slots[[above, below]].tolist())
             is_note = entries.cells[entry] in entries.table.header or meaning(text) == "summary"
             if not is_note and np.any((gaps > low) & (gaps < high)):
                 column = min(entries.table.dates.values())

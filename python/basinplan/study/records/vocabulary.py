@@ -39,8 +39,7 @@ _HEADERS = {
     "day of year": r"doy|dayofyear|julianday|jday",
     "station": r".*(station|site|gauge|gage).*|.*站.*",
     "unit": r"units?|unitofmeasure|einheit|unite|unidad|單位|单位",
-    "summary": r"(grand|sub)?totals?|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?"
-    r"|合計|總計|平均",
+    "summary": r"(grand|sub)?totals?|sum|summe|mean|average|avg|合計|總計|平均",
 }
 
 
