@@ -12,6 +12,7 @@ from basinplan.cli.terminal import say
 from basinplan.service.settings import Address, Settings
 
 DAY = 86_400
+LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # for a server on every interface
 
 
 def _seconds(value: float) -> float:
@@ -108,7 +109,15 @@ def serve(
 
 
 def health(
-    server: remote.Server = None,
+    server: Annotated[
+        str,
+        typer.Option(
+            metavar="HOST:PORT",
+            # With the last two, a container's health check follows its server's settings.
+            envvar=["BASINPLAN_SERVER", "BASINPLAN_HEALTH_LISTEN", "BASINPLAN_LISTEN"],
+            help="The server to ask.",
+        ),
+    ] = DEFAULT_ADDRESS,
     timeout: Annotated[
         float, setting("timeout", "S", "Seconds to wait for the answer.", callback=_seconds)
     ] = 3.0,
@@ -121,7 +130,8 @@ def health(
     remote.quieten_grpc()
     from basinplan.service.channel import check_health, open_channel
 
-    address = Address.parse(server or DEFAULT_ADDRESS, "--server")
+    address = Address.parse(server, "--server")
+    address = address._replace(host=LOOPBACK_OF.get(address.host, address.host))
     with open_channel(address, ca, cert, key, tls) as channel:
         status = check_health(channel, address, timeout)
     say(status)

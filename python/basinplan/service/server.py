@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import Future
-from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, suppress
 from dataclasses import dataclass
 
 import grpc
@@ -15,6 +15,7 @@ import prometheus_client
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from basinplan.operation.backend import check_cluster
 from basinplan.runs.store import Store
 from basinplan.service.access import Tokens, exposures, server_credentials
 from basinplan.service.interceptor import HEALTH_SERVICE, Interceptor
@@ -59,52 +60,48 @@ class Ports:
 
 @asynccontextmanager
 async def serving(settings: Settings, *, linger: float = 0.0) -> AsyncIterator[Ports]:
-    """A running server. On leaving, health is NOT_SERVING for at least `linger` seconds."""
+    """A server, alone on this loop. On leaving, it says NOT_SERVING for `linger` seconds first."""
     credentials = server_credentials(settings)
-    async with AsyncExitStack() as stack:
+    if settings.dask is not None:
+        # Otherwise every run that waits to resume would fail for want of it.
+        await asyncio.to_thread(check_cluster, settings.dask)
+    with ExitStack() as stack:
         store = stack.enter_context(closing(Store(settings.data)))
         spool = stack.enter_context(closing(Store(None)))
         metrics = Metrics(settings.data)
         planner = stack.enter_context(closing(Planner(settings, store, spool, metrics)))
+        scraped = settings.metrics and stack.enter_context(_export(metrics, settings.metrics))
+
         checks = health.aio.HealthServicer()
         await checks.set(PLANNER_SERVICE, health_pb2.HealthCheckResponse.SERVING)
-
-        def new_server(message_bytes: int) -> grpc.aio.Server:
-            server = grpc.aio.server(
-                interceptors=[Interceptor(Tokens(settings.tokens), metrics)],
-                options=[*OPTIONS.items(), ("grpc.max_receive_message_length", message_bytes)],
-            )
-            health_pb2_grpc.add_HealthServicer_to_server(checks, server)
-            return server
-
-        async def start(server: grpc.aio.Server) -> None:
-            await server.start()
-            stack.push_async_callback(server.stop, DRAIN_SHARE * settings.grace_seconds)
-
-        main = new_server(settings.max_message_mib << 20)
+        interceptor = Interceptor(Tokens(settings.tokens), metrics)
+        main = _new_server(interceptor, checks, settings.max_message_mib << 20)
         planner_pb2_grpc.add_PlannerServiceServicer_to_server(planner, main)
         services = PLANNER_SERVICE, HEALTH_SERVICE, reflection.SERVICE_NAME
         reflection.enable_server_reflection(services, main)
         address = _bind(main, settings.listen, "--listen", credentials)
-        await start(main)
+        servers = [main]
         if settings.health_listen:
-            probes = new_server(1024)
+            servers.append(probes := _new_server(interceptor, checks, message_bytes=1024))
             _announce("health checks", _bind(probes, settings.health_listen, "--health-listen"))
-            await start(probes)
-        scraped = settings.metrics and stack.enter_context(_export(metrics, settings.metrics))
 
-        await planner.resume()
-        for warning in exposures(settings):
-            log.warning(warning)
-        _announce("listening", address)
         try:
+            # Before any call, so that old runs are ahead of new ones in the queue.
+            await planner.resume()
+            for server in servers:
+                await server.start()
+            for warning in exposures(settings):
+                log.warning(warning)
+            _announce("listening", address)
             yield Ports(address, scraped)
         finally:
             log.info("stopping")
-            await checks.enter_graceful_shutdown()
+            steps = checks.enter_graceful_shutdown(), planner.suspend(), asyncio.sleep(linger)
             with suppress(TimeoutError):
-                async with asyncio.timeout(SUSPEND_SHARE * settings.grace_seconds):
-                    await asyncio.gather(planner.suspend(), asyncio.sleep(linger))
+                await asyncio.wait_for(
+                    asyncio.gather(*steps), SUSPEND_SHARE * settings.grace_seconds
+                )
+            await _cut_off(servers, DRAIN_SHARE * settings.grace_seconds)
     log.info("stopped")
 
 
@@ -153,6 +150,23 @@ async def _until_signal(settings: Settings) -> None:
         deadline = threading.Timer(0.9 * settings.grace_seconds, os._exit, [0])
         deadline.daemon = True
         deadline.start()
+
+
+def _new_server(
+    interceptor: Interceptor, checks: health.aio.HealthServicer, message_bytes: int
+) -> grpc.aio.Server:
+    options = [*OPTIONS.items(), ("grpc.max_receive_message_length", message_bytes)]
+    server = grpc.aio.server(interceptors=[interceptor], options=options)
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    return server
+
+
+async def _cut_off(servers: list[grpc.aio.Server], seconds: float) -> None:
+    await asyncio.gather(*(server.stop(seconds) for server in servers))
+    # `stop` returns before the calls that it cancelled have unwound. Were the loop to close on
+    # them, gRPC would print a traceback for each.
+    if calls := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(calls, timeout=seconds)
 
 
 def _bind(
