@@ -1,0 +1,122 @@
+"""Studies to send, servers to send them to, and ways to compare what comes back."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+import urllib.request
+from contextlib import contextmanager
+from dataclasses import replace
+
+import grpc
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from basinplan import parse_study
+from tests.cli.running import two_dams
+
+PATIENCE_SECONDS = 60
+
+
+def small_study(**changes):
+    return parse_study(two_dams(**changes))
+
+
+def long_document(periods, **search):
+    """Synthetic inflow over any horizon."""
+    document = two_dams(time={"periods": periods}, search=search)
+    for seed, reservoir in enumerate(document["reservoirs"]):
+        reservoir["inflow"] = np.random.default_rng(seed).gamma(0.5, 9, periods).tolist()
+    return document
+
+
+def timeless(update):
+    """An update without its timings, which are all that two runs of a study differ in."""
+    plan = update.plan
+    if plan is not None:
+        history = tuple(replace(progress, seconds=0) for progress in plan.history)
+        plan = replace(plan, seconds=0, history=history)
+    return replace(update, seconds=0, plan=plan)
+
+
+def assert_same_updates(got, expected):
+    assert [timeless(update) for update in got] == [timeless(update) for update in expected]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return result
+
+
+@contextmanager
+def fails_with(code):
+    with pytest.raises(grpc.RpcError) as failure:
+        yield failure
+    assert failure.value.code() is code, failure.value.details()
+
+
+@contextmanager
+def reserved_address():
+    """A loopback port that is ours, and that nothing listens on."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{holder.getsockname()[1]}"
+
+
+def fetch(url):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as response:
+        return response.read().decode()
+
+
+def metric(address, name, **labels):
+    """The sum of the samples that have these labels."""
+    return sum(
+        sample.value
+        for family in text_string_to_metric_families(fetch(f"http://{address}/metrics"))
+        for sample in family.samples
+        if sample.name == name and labels.items() <= sample.labels.items()
+    )
+
+
+class ServerProcess:
+    """A real `basinplan serve`, which is ready once this is made."""
+
+    def __init__(self, *flags, listen="127.0.0.1:0", env=None):
+        flags = [*flags, "--listen", listen] if listen else flags
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "basinplan", "serve", *map(str, flags)],
+            env={**os.environ, "BASINPLAN_LOG_FORMAT": "json", **(env or {})},
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        self.lines = []
+        self._reader = threading.Thread(target=lambda: self.lines.extend(self.process.stderr))
+        self._reader.start()
+        try:
+            wait_until(lambda: "listening on" in "".join(self.lines) or not self._reader.is_alive())
+            assert self._reader.is_alive(), self.lines
+            self.address = self.logged("listening on")[0]["address"]
+        except BaseException:
+            self.kill()
+            raise
+
+    def logged(self, start):
+        records = map(json.loads, self.lines[:])
+        return [record for record in records if record["message"].startswith(start)]
+
+    def wait(self):
+        status = self.process.wait(PATIENCE_SECONDS)
+        self._reader.join()
+        self.process.stderr.close()
+        return status
+
+    def kill(self):
+        self.process.kill()
+        self.wait()
