@@ -8,7 +8,8 @@ import moocore
 import numpy as np
 
 from basinplan.operation.cancel import Cancel, Cancelled
-from basinplan.operation.evaluator import Evaluation, Evaluator
+from basinplan.operation.evaluation import Evaluation
+from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design
 from basinplan.runs.checkpoint import CheckpointError, State, pack, unpack
 from basinplan.runs.strategies import conclude
@@ -117,10 +118,10 @@ class Runner:
         place = {row: at for at, row in enumerate(rows.tolist())}
         wanted = self._search.undominated.tolist()
         new = [row for row in wanted if row not in self._designs]
-        described = self._evaluator.describe(evaluation.take(_places(place, new)))
+        described = self._evaluator.describe(evaluation.take([place[row] for row in new]))
         known = self._designs | dict(zip(new, described, strict=True))
         self._designs = {row: known[row] for row in wanted}
-        self._kept = evaluation.take(_places(place, wanted))
+        self._kept = evaluation.take([place[row] for row in wanted])
 
     def _front(self) -> tuple[Design, ...]:
         return tuple(self._designs[row] for row in self._search.front.tolist())
@@ -177,10 +178,6 @@ class Runner:
 def _raise_if_set(cancel: Cancel | None) -> None:
     if cancel is not None and cancel.is_set():
         raise Cancelled
-
-
-def _places(place: dict[int, int], rows: list[int]) -> Rows:
-    return np.array([place[row] for row in rows], dtype=np.intp)
 
 
 def _points(array: Floats) -> tuple[Point, ...]:

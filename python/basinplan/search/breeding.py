@@ -15,8 +15,10 @@ from basinplan.study.sizes import Floats
 # hopeful, which in many dimensions is mostly where they know least, so short steps come first.
 STEPS = np.array([0.25, 0.35, 0.5, 0.7, 0.85, 1.0])
 KEPT_DEPTH = 0.5  # share of a lead's depth that the planes must still allow its child
-# At an end of the front the best design lies on an edge, which a spread of steps brackets.
-END_STEPS = np.array([1.0, 0.5, 0.9, 0.75, 0.99, 0.25, 0.97, 0.999])
+# At an end of the front a lead sits on a limit, and often just misses it. These bracket the limit:
+# shares of the way back to the parent, and of the lead's depth spent on larger or smaller works.
+RETREATS = np.array([0.5, 0.1, 0.01])
+STRETCHES = np.array([0.5, 0.2, 0.05, 0.005, -0.05])
 LITTER = 8  # children bred for each place that is left in a generation
 CONTEST = 3
 SLACK = 1e-8
@@ -46,10 +48,18 @@ class Breeder:
         enough = promise >= np.maximum(KEPT_DEPTH * promise[:, -1], self.corners.goal[at])[:, None]
         enough[:, -1] = True
         chosen = children[np.arange(len(at)), enough.argmax(axis=1)]
+        ends = np.flatnonzero(~self.corners.direction[at].all(axis=1))
+        return np.vstack([chosen, *(self._around_end(at[i], leads[i]) for i in ends)])
 
-        ends = ~self.corners.direction[at].all(axis=1)
-        spread = self._allowed(leads[ends] + (1 - END_STEPS[:, None]) * (start - leads)[ends])
-        return np.concatenate([chosen, spread[self._promise(spread, at[ends, None]) > 0]])
+    def _around_end(self, corner: int, lead: Floats) -> Floats:
+        problem, at = self.problem, np.array([corner])
+        parent = self.solved[self.corners.parents[corner, 0]]
+        spent = problem.cost(lead)[0] - problem.cost_range[0]
+        to_spend = np.clip(self._promise(lead, at), 0.01, 1.0) * self.corners.spans[0]
+        growth = (lead - problem.cheapest) * to_spend / max(spent, to_spend[0])
+        moves = np.vstack([RETREATS[:, None] * (parent - lead), STRETCHES[:, None] * growth])
+        children = problem.nearest_allowed(np.vstack([lead, lead + moves]))
+        return children[self._promise(children, at) > 0]
 
     def at_random(self, depth: Floats, places: int) -> Floats:
         """Children of the least certain corners, best first, without the hopeless ones."""

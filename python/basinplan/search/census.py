@@ -11,11 +11,12 @@ from basinplan.search import pareto
 from basinplan.search.base import Interrupt
 from basinplan.search.corners import Corners
 from basinplan.search.planes import Planes, blocks
-from basinplan.search.problem import Problem
+from basinplan.search.problem import Problem, Rows
 from basinplan.search.proof import Findings
 from basinplan.study.sizes import Floats
 
-MOST_DESIGNS = 100_000
+MOST_DESIGNS = 2_000_000
+SAVED = ("numbers", "cost", "floor", "planes_used")
 
 
 def can_list(problem: Problem) -> bool:
@@ -26,38 +27,55 @@ def can_list(problem: Problem) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Census:
-    designs: Floats  # (designs, variables)
+    """The designs that no solved one is yet proven to dominate."""
+
+    problem: Problem
+    numbers: Rows  # a design's number has one digit for each variable: its choice
     cost: Floats
     floor: Floats  # the highest plane so far at each design
     planes_used: int = 0
 
     @classmethod
     def of(cls, problem: Problem) -> "Census":
-        designs = np.empty((1, 0))
-        for at in problem.choices:
-            designs = np.column_stack([designs.repeat(len(at), axis=0), np.tile(at, len(designs))])
-        return cls(designs, problem.cost(designs), np.zeros(len(designs)))
+        numbers = np.arange(math.prod(map(len, problem.choices)))
+        parts = blocks(len(numbers), len(problem.variables))
+        cost = np.concatenate([problem.cost(_designs(problem, numbers[part])) for part in parts])
+        return cls(problem, numbers, cost, np.zeros(len(numbers)))
 
     def prove(
         self, planes: Planes, corners: Corners, wanted: int, interrupt: Interrupt
     ) -> tuple["Census", Findings]:
         new, floor = planes.since(self.planes_used), self.floor.copy()
-        for block in blocks(len(floor), len(new.heights)):
+        for block in blocks(len(floor), sum(new.slopes.shape)):
             interrupt()
-            floor[block] = np.maximum(floor[block], new.floor(self.designs[block]))
-        hopeful = pareto.non_dominated(self.cost, floor)
-        depth, deepest = corners.deepest(np.column_stack([self.cost[hopeful], floor[hopeful]]))
+            designs = _designs(self.problem, self.numbers[block])
+            floor[block] = np.maximum(floor[block], new.floor(designs))
+        costs, indices = corners.members.T
+        ceilings = np.append(np.inf, indices + pareto.noise(indices))
+        kept = floor <= ceilings[np.searchsorted(costs, self.cost, side="right")]
+        numbers, cost, floor = self.numbers[kept], self.cost[kept], floor[kept]
+
+        hopeful = pareto.non_dominated(cost, floor)
+        depth, deepest = corners.deepest(np.column_stack([cost[hopeful], floor[hopeful]]))
         excess = depth - corners.goal
-        open_ = np.argsort(-excess, kind="stable")[: min(wanted, np.count_nonzero(excess > 0))]
-        findings = Findings(depth, open_, self.designs[hopeful[deepest[open_]]])
-        return replace(self, floor=floor, planes_used=len(planes.heights)), findings
+        at = np.argsort(-excess, kind="stable")[: min(wanted, np.count_nonzero(excess > 0))]
+        findings = Findings(depth, at, _designs(self.problem, numbers[hopeful[deepest[at]]]))
+        return Census(self.problem, numbers, cost, floor, len(planes.heights)), findings
 
     def regions(self) -> list[Floats]:
         hopeful = pareto.non_dominated(self.cost, self.floor)
         return [np.array([[1, 0, self.cost[row]], [0, 1, self.floor[row]]]) for row in hopeful]
 
     def save(self) -> dict[str, Any]:
-        return {"floor": self.floor, "planes_used": self.planes_used}
+        return {f"census_{name}": getattr(self, name) for name in SAVED}
 
     def load(self, saved: Mapping[str, Any]) -> "Census":
-        return replace(self, floor=saved["floor"], planes_used=saved["planes_used"])
+        return replace(self, **{name: saved[f"census_{name}"] for name in SAVED})
+
+
+def _designs(problem: Problem, numbers: Rows) -> Floats:
+    designs = np.empty((len(numbers), len(problem.variables)))
+    for column, at in zip(designs.T, problem.choices, strict=True):
+        numbers, choice = np.divmod(numbers, len(at))
+        column[:] = at[choice]
+    return designs

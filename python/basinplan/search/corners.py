@@ -23,6 +23,7 @@ FINEST_END = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Corners:
+    members: Floats  # (members, 2): the staircase's cost and index, by rising cost
     spans: Floats  # (2,): the units of depth, for cost and index
     origin: Floats  # (corners, 2)
     direction: Floats  # (corners, 2); at the front's ends one of the two is zero
@@ -104,7 +105,8 @@ def corners_of(search: Search) -> Corners:
     resolution = np.where(is_tail, 0.0, RESOLUTION * pareto.noise(search.index[parents[:, 0]]))
     resolution /= spans[1]
     goals = np.maximum(goals, resolution)
-    return Corners(spans, origin, direction, parents, resolution, goals, is_tail)
+    members = np.column_stack([cost, index])
+    return Corners(members, spans, origin, direction, parents, resolution, goals, is_tail)
 
 
 def _ratio(room: Floats, rate: Floats) -> Floats:

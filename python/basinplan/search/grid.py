@@ -80,10 +80,11 @@ def _follow_curve(
         # A convex or concave curve strays from its chord by at most twice what it does midway.
         sag = (cost[1:] + cost[:-1]) - 2 * variable.cost(middle)
         sag[(middle <= at[:-1]) | (middle >= at[1:])] = 0.0
-        coarse = (np.abs(sag) > error) & (cost[:-1] <= ceiling)
+        # The chords of a convex curve lie above it, so both ends of each are lowered.
+        drop = np.pad(np.maximum(sag, 0.0), 1)
+        cost -= np.maximum(drop[1:], drop[:-1])
+        # A cell lowers the end of the one before, so it matters if that one is affordable.
+        coarse = (np.abs(sag) > error) & (np.append(cost[0], cost[:-2]) <= ceiling)
         if not coarse.any() or len(at) >= MOST_VERTICES:
-            break
+            return at, cost
         at = np.sort(np.concatenate([at, middle[coarse]]))
-    # The chords of a convex curve lie above it, so both ends of each are lowered.
-    sag = np.pad(np.maximum(sag, 0.0), 1)
-    return at, cost - np.maximum(sag[1:], sag[:-1])

@@ -49,6 +49,8 @@ class GuidedSearch(Search):
         self._judge(corners, findings.depth)
         if self.ending is None:
             self.offspring = self._breed(corners, findings)
+            if self.idle > 1 and not len(self.offspring) and not self.overtime:
+                self._end("stagnation")
 
     @property
     def front_gap(self) -> float | None:

@@ -47,7 +47,8 @@ def distance_fitness(objectives: Floats, first_rank: Rows) -> Floats:
     for leader in np.unique(scaled[first_rank], axis=0):
         distance = np.hypot(*(scaled - leader).T)
         least, greatest = np.minimum(least, distance), max(greatest, distance.max())
-    return np.subtract(greatest, least, dtype=np.float64)
+    fitness: Floats = greatest - least
+    return fitness
 
 
 def elite_set(first_rank: Rows, fitness: Floats, size: int) -> Rows:

@@ -24,10 +24,12 @@ from basinplan.study.sizes import Floats
 
 MOST_PROGRAMMES = 1000  # a generation, beyond one for each lead
 MOST_BOXES = 10_000
-GRID_ERROR = 0.1  # share of the goal that straightening curved costs may use up
+# The share of the goal that straightening curved costs may use up. At a budget cap an error in
+# cost becomes one in index, magnified by the front's slope there.
+GRID_ERROR = 0.1
+GRID_ERROR_AT_CAP = 0.005
 # A real design is a lead, and its box is not split, if it has this share of the box's depth.
 GOOD_LEAD = 0.6
-BULGE = 1e-7  # depth that a mix must gain on a real size to be worth a split
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +79,15 @@ class _Round:
         self, problem: Problem, planes: Planes, corners: Corners, boxes: list[Box]
     ) -> None:
         self._problem, self._planes, self._corners = problem, planes, corners
-        self._least_cost = problem.cost_range[0]
+        self._least_cost, most_cost = problem.cost_range
+        highest = corners.origin[:, 0].max()
+        share = GRID_ERROR_AT_CAP if highest < most_cost else GRID_ERROR
         self._grid = lay_grid(
             problem,
             planes,
             edges=np.array([edge for box in boxes for edge in (box.lower, box.upper)]),
-            budget=corners.origin[:, 0].max() - self._least_cost,
-            error=GRID_ERROR * corners.goal.min() * corners.spans[0],
+            budget=highest - self._least_cost,
+            error=share * corners.goal.min() * corners.spans[0],
         )
         self._relaxation = Relaxation(self._grid, planes, self._least_cost, corners.spans)
         self._waiting = boxes
@@ -150,27 +154,22 @@ class _Round:
                 self._enqueue(*self._with_lines(part, depth, self._edge_lines(part)))
 
     def _split(self, box: Box, relaxed: Relaxed) -> list[Box]:
-        """Two parts that exclude the mix, or just the box if a real design is as good as the mix.
+        """Two parts that exclude the mix, or just the box if the mix is a real design.
 
-        Of the variables whose mix no real size equals, the one that mixes most money is cut.
+        Of the variables that mix options, or vertices that are not neighbours, the one that mixes
+        most money is cut: at its mean for options, and otherwise where the mix flatters it most.
         """
-        grid, mix, values = self._grid, relaxed.mix, relaxed.values
-        mean = grid.mean(grid.size, mix)
+        grid, mix = self._grid, relaxed.mix
         spread = grid.mean(np.abs(grid.cost - grid.mean(grid.cost, mix)[grid.variable]), mix)
         used = np.flatnonzero(mix > ACCURACY)
         for v in np.argsort(-spread, kind="stable"):
-            mixed = used[grid.variable[used] == v]
-            if len(mixed) < 2:
-                continue
-            first, last = mixed[0], mixed[-1]
-            inside, across = slice(first + 1, last), slice(first, last + 1)
-            if self._problem.variables[v].options:
-                below = first + np.count_nonzero(grid.size[inside] <= mean[v])
+            first, last = used[grid.variable[used] == v][[0, -1]]
+            between = slice(first + 1, last)
+            if self._problem.variables[v].options and last > first:
+                below = first + np.count_nonzero(grid.size[between] <= grid.mean(grid.size, mix)[v])
                 above = below + 1
-            elif (
-                np.interp(mean[v], grid.size[across], values[across]) > values[mixed].max() + BULGE
-            ):
-                below = above = first + 1 + np.argmax(values[inside])
+            elif last > first + 1:
+                below = above = first + 1 + np.argmax(relaxed.values[between])
             else:
                 continue
             lower, upper = box.lower.copy(), box.upper.copy()
