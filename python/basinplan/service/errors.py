@@ -4,6 +4,7 @@ from google.protobuf.message import DecodeError
 from grpc import StatusCode
 
 from basinplan.operation.backend import ClusterError
+from basinplan.runs.checkpoint import CheckpointError
 from basinplan.runs.database import StoreError
 from basinplan.runs.store import DiskFullError, NoSuchRunError
 from basinplan.service.logs import log
@@ -16,6 +17,7 @@ _CODES: dict[type[Exception], StatusCode] = {
     MemoryError: StatusCode.RESOURCE_EXHAUSTED,
     ClusterError: StatusCode.UNAVAILABLE,
     StoreError: StatusCode.INTERNAL,
+    CheckpointError: StatusCode.INTERNAL,
 }
 
 

@@ -1,6 +1,7 @@
 """The server around the servicer: its ports, health, reflection, and an orderly stop."""
 
 import asyncio
+import gc
 import os
 import signal
 import sys
@@ -110,6 +111,7 @@ def run(settings: Settings) -> None:
     # The event loop waits its turn for the interpreter several times in a call. Turns shorter than
     # the usual 5 ms keep health checks quick while searches run Python.
     sys.setswitchinterval(0.001)
+    gc.freeze()  # a full collection would stop every thread to walk all the imported modules
     prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
     asyncio.run(_until_signal(settings))
 

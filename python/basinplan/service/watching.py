@@ -20,6 +20,9 @@ class News:
 
     def __init__(self) -> None:
         self.is_closed = False
+        # Watchers wake together. Taking turns to read keeps each pass of the event loop short, and
+        # a health check needs several passes.
+        self.turns = asyncio.Semaphore(2)
         self._loop = asyncio.get_running_loop()
         self._listeners: dict[str, set[asyncio.Event]] = {}
 
@@ -57,7 +60,8 @@ async def watch(
     with news.listen(run_id) as changed:
         while not news.is_closed:
             changed.clear()
-            run, parts = await asyncio.to_thread(_read, store, run_id, generation, questions)
+            async with news.turns:
+                run, parts = await asyncio.to_thread(_read, store, run_id, generation, questions)
             for part in parts:
                 yield part
             if run.progress and run.progress.generation > generation:
