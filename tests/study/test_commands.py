@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from basinplan.examples import example_path
 from basinplan.examples.synthetic import inflow_table
@@ -35,12 +34,16 @@ def test_validate_shows_what_was_understood(tmp_path):
     (path := tmp_path / "s.json").write_text(json.dumps(lake(TWO_YEARS, inflow=inflow)))
     document = run("validate", str(path), "--json").document
     series = document["series"][0]
-    assert (series["unit"], series["mean"]) == ("m3/s", approx(31.5576))
+    assert (series["unit"], series["mean"]) == ("m3/s", pytest.approx(31.5576))
     assert [series["record"][key] for key in ("rows", "last", "filled")] == [
         *("month", "2016-12-31", 2)
     ]
     assert document["balance"]["demands"] == [
-        {"name": "Town", "target": approx(48, 1e-3), "inflow_within_reach": approx(31.5576)}
+        {
+            "name": "Town",
+            "target": pytest.approx(48, 1e-3),
+            "inflow_within_reach": pytest.approx(31.5576),
+        }
     ]
     shown = run("validate", str(path))
     assert_says(shown.out, "months, 2015-01-01 to 2016-12-31", "2 filled", "31.56", "1 warning")
@@ -95,5 +98,5 @@ def test_the_example_is_what_its_generator_gives():
 
 def test_the_example_has_the_papers_statistics():
     by_month = load_study(example_path()).reservoirs[0].inflow.reshape(16, 12, 3).sum(axis=2)
-    assert by_month.sum() / 16 / 581.23 == approx(1.7, rel=1e-4)
+    assert by_month.sum() / 16 / 581.23 == pytest.approx(1.7, rel=1e-4)
     assert np.sum(by_month[:, 5:11]) > 0.8 * by_month.sum()

@@ -66,6 +66,8 @@ def read(tmp_path):
         "Options for the Lake\n\n=río 2; LAKE \n2;1.200,5\n;\n4;3\nMean;601,75\n* draft only",
         '# by hand\nname,Lake (Mm3),=Río 2\n,Mm3,MCM\nbig,"1,200.5",2\nsmall,3,4\nTotal,1203.5,6',
         "name,Lake,=Río 2\nmax,1200.5,2\nmin,3,4",
+        "#,Lake,=Río 2\n#1,1200.5,2\n#2,3,4",
+        "Lake,=Río 2\n1200.5,2\n#5,2\n3,4",
         "# Lake,=Río 2\n1200.5,2\n3,4",
         "Lake     =Río 2\n1200.5   2\n3        4",
         "Lake,'=Río 2,cost,shortage_index,lower_bound,status,strategy\n"
@@ -102,6 +104,7 @@ def test_a_single_column_keeps_its_decimal_commas(read):
         ("Lake,Lake,=Río 2\n1,1,2", ["columns 1 and 2"]),
         ("Lake,=Río 2,Pond\n1,2,3", ["'Pond' is fixed"]),
         ("Lake,=Río 2\n1,2\n,4", ["row 3", "'Lake'", "empty"]),
+        ("Lake,=Río 2\n#N/A,2\n1,4", ["row 2", "#N/A"]),
         ("Lake,=Río 2\n1,200,2", ["row 2", "3 cells"]),
         ("Lake;=Río 2\n1.200;2", ["row 2", "thousands or decimals"]),
         ("Lake (af),=Río 2\n1,2", ["Lake (af)", "Mm3"]),

@@ -2,9 +2,11 @@ import calendar
 from datetime import date, timedelta
 
 import pytest
-from pytest import approx
 
 from tests.study.samples import DAILY_SUMS, DAYS, MONTHLY, MONTHS, assert_says, flow, table
+
+FRENCH = ["janv.", "févr.", "mars", "avr.", "mai", "juin"]
+FRENCH += ["juil.", "août", "sept.", "oct.", "nov.", "déc."]
 
 
 def dated(spell, days=DAYS):
@@ -29,6 +31,7 @@ def month_end(day):
         *["%m/%d/%y", "%y/%m/%d", "%y%m%d", "%d%m%Y", "%d-%b-%y", "%d%b%Y", "%d %B %Y"],
         *["%b %d, %Y", "%A, %B %d, %Y", "%a %d %b %Y", "%Y-%b-%d", "%Y年%m月%d日", "%Y%m%d0900"],
         *["%Y-%m-%dT00:00:00.000+08:00", "%Y-%m-%d 24:00", "%m/%d/%Y 12:00:00 AM", "'%Y-%m-%d"],
+        "%a %b %d 00:00:00 CST %Y",
         "%Y/%m/%d 上午 12:00:00",
         lambda d: f"{d.month}/{d.day}/{d.year}",
         lambda d: f"{d.day}th of {d:%B} {d.year}",
@@ -43,7 +46,7 @@ def month_end(day):
     ],
 )
 def test_spellings_of_days(records, spelling):
-    assert records.read(dated(spelling)) == approx(DAILY_SUMS)
+    assert records.read(dated(spelling)) == pytest.approx(DAILY_SUMS)
 
 
 @pytest.mark.parametrize(
@@ -57,9 +60,8 @@ def test_spellings_of_days(records, spelling):
         lambda d: serial(month_end(d)),
         lambda d: f"{d.year - 1911}/{d.month}",
         lambda d: f"{d.year - 1911}{d:%m}",
-        lambda d: (
-            f"{'janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.'.split()[d.month - 1]} {d.year}"
-        ),  # noqa: E501, SIM905
+        lambda d: f"{FRENCH[d.month - 1]} {d.year}",
+        "%Y-%m-00",
     ],
 )
 def test_spellings_of_months(records, spelling):
@@ -74,7 +76,9 @@ def test_twelve_rows_do_not_settle_day_and_month(records):
 
 
 def test_a_format_explains_an_unusual_spelling(records):
-    assert records.read(dated("day %j of %Y"), date_format="day %j of %Y") == approx(DAILY_SUMS)
+    assert records.read(dated("day %j of %Y"), date_format="day %j of %Y") == pytest.approx(
+        DAILY_SUMS
+    )
 
 
 def test_days_and_months_swapped_by_a_spreadsheet_are_refused(records):
@@ -123,14 +127,16 @@ DEKADS = [month.replace(day=day) for month in MONTHS for day in (1, 11, 21)]
 )
 def test_dekads(records, header, row):
     time = span("2015-01-01", "2015-01-25", "dekad")
-    assert records.read(table(header, row, DEKADS), time=time) == approx([1, 11, 21 * 5 / 11])
+    assert records.read(table(header, row, DEKADS), time=time) == pytest.approx(
+        [1, 11, 21 * 5 / 11]
+    )
 
 
 @pytest.mark.parametrize("label", ["{}", "{}-01-01", "{}-12-31", "15/06/{}"])
 def test_calendar_years(records, label):
     content = "year,flow\n" + "".join(f"{label.format(y)},{y}\n" for y in (2014, 2015, 2016))
     january_2015, *_, december_2016 = records.read(content)
-    assert (january_2015, december_2016) == approx((2015 * 31 / 365, 2016 * 31 / 366))
+    assert (january_2015, december_2016) == pytest.approx((2015 * 31 / 365, 2016 * 31 / 366))
 
 
 @pytest.mark.parametrize(
@@ -174,8 +180,8 @@ def test_other_spacings_are_not_taken_for_gaps(records, days):
 def test_several_readings_a_day(records):
     content = table("time,flow", "{d} 00:00,0\n{d} 12:00,{q}")
     assert_says(records.refusal(content), "row 3", "several readings a day", "repeated: mean")
-    assert records.read(content, repeated="sum") == approx(DAILY_SUMS)
-    assert records.read(content, repeated="mean", scale=2) == approx(DAILY_SUMS)
+    assert records.read(content, repeated="sum") == pytest.approx(DAILY_SUMS)
+    assert records.read(content, repeated="mean", scale=2) == pytest.approx(DAILY_SUMS)
 
 
 def test_too_short_a_record_is_never_filled(records):

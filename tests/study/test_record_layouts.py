@@ -8,12 +8,12 @@ from datetime import date
 import openpyxl
 import pytest
 import xlwt
-from pytest import approx
 
 from tests.study.samples import DAILY_SUMS, DAYS, MONTHLY, MONTHS, assert_says, flow, table
 
 CLEAN = table("date,flow", "{d},{q}")
 NAMES = list(calendar.month_abbr)[1:]
+YEAR_HEADER = ",".join(["Year", *NAMES])
 
 
 def comma(day):
@@ -90,6 +90,7 @@ DAILY_FILES = {
     "months padded to 31 days": CLEAN.replace(
         "2015-03-01", "2015-02-29,\n2015-02-30,0\n2015-03-01"
     ),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "rdb": table(
         "# a comment\nagency_cd\tsite_no\tdatetime\tflow\tflow_cd\n5s\t15s\t20d\t14n\t10s",
         "USGS\t01000001\t{d}\t{q}\tA:e",
@@ -104,7 +105,7 @@ DAILY_FILES = {
 
 @pytest.mark.parametrize("kind", DAILY_FILES)
 def test_daily_files(records, kind):
-    assert records.read(DAILY_FILES[kind]) == approx(DAILY_SUMS)
+    assert records.read(DAILY_FILES[kind]) == pytest.approx(DAILY_SUMS)
     assert not records.warnings
 
 
@@ -113,14 +114,15 @@ def test_daily_files(records, kind):
     [
         ("{d},{q}", 2),
         ("{d},{q}", None),
-        ("{d:%Y%m%d} {q}", 2),
+        ("{d:%Y%m%d} {q}", "2"),
+        ("{d.year:e} {d.month:e} {d.day:e} {q:e}", 4),
         ("{d.year} {d.month} {d.day} {q}", 4),
         ("01013500 {d.year} {d:%m} {d:%d}  {q} A", 5),
         ("{d:%d},{d:%m},{d.year},{q}", 4),
     ],
 )
 def test_no_header(records, row, column):
-    assert records.read(table("", row), column=column) == approx(DAILY_SUMS)
+    assert records.read(table("", row), column=column) == pytest.approx(DAILY_SUMS)
 
 
 @pytest.mark.parametrize(
@@ -142,8 +144,8 @@ def test_no_header(records, row, column):
 )
 def test_encodings(records, encoding, header):
     content = table(f"date,other,{header}", "{d},3,{q}").encode(encoding)
-    assert records.read(content, column=header) == approx(DAILY_SUMS)
-    assert records.read(content, column=header, encoding=encoding) == approx(DAILY_SUMS)
+    assert records.read(content, column=header) == pytest.approx(DAILY_SUMS)
+    assert records.read(content, column=header, encoding=encoding) == pytest.approx(DAILY_SUMS)
 
 
 def by_year(header, months=range(1, 13), label=str, years=(2015, 2016), tail=""):
@@ -161,12 +163,13 @@ WATER_NAMES = ",".join(NAMES[month - 1] for month in WATER)
 @pytest.mark.parametrize(
     "content",
     [
-        by_year("Year," + ",".join(NAMES)),
+        by_year(YEAR_HEADER),
         by_year("Title\n,JANUARY,FEBRUARY," + ",".join(NAMES[2:]) + ",Total", tail=",9999")
         + "Mean" + ",1000" * 13 + "\n1981-2010" + ",1000" * 13,
         by_year("Jahr,Jän,Feb,Mär,Apr,Mai,Jun,Jul,Aug,Sep,Okt,Nov,Dez", years=(2016, 2015)),
         by_year("year," + ",".join(map(str, range(1, 13)))).replace(",", " "),
-        by_year("年度," + ",".join(f"{m}月" for m in range(1, 13)), label=lambda y: f"{y - 1911}年"),
+        by_year("年," + ",".join(f"{m}月" for m in range(1, 13)), label=lambda y: f"{y - 1911}年"),
+        "\n".join(",".join(row.split(",")[::-1]) for row in by_year(YEAR_HEADER).splitlines()),
         by_year("site,year," + ",".join(NAMES), label=lambda y: f"1234,{y % 100}"),
         by_year("Water Year," + WATER_NAMES, WATER, years=(2015, 2016, 2017)),
         by_year("Year," + WATER_NAMES, WATER, years=(2015, 2016, 2017)),
@@ -193,14 +196,14 @@ def test_a_long_table_by_water_year(records):
 
 
 def test_a_month_of_a_year_by_month_table_is_not_a_yearly_record(records):
-    content = by_year("Year," + ",".join(NAMES))
+    content = by_year(YEAR_HEADER)
     assert "leave `column` out" in records.refusal(content, column="Jan")
 
 
 def test_stations_in_one_long_table(records):
     content = table("site,date,flow", "0938,{d},{q}\n0940,{d},1")
     assert_says(records.refusal(content), "row 3", "2015-01-01", "row 2", "where: {'site': '0938'}")
-    assert records.read(content, where={"site": "0938"}) == approx(DAILY_SUMS)
+    assert records.read(content, where={"site": "0938"}) == pytest.approx(DAILY_SUMS)
     assert "did you mean '0938'" in records.refusal(content, where={"site": "09388"})
     assert "where" in records.refusal(content, column="0940")
 
@@ -213,15 +216,22 @@ def test_stations_that_follow_each_other_are_pointed_out(records):
 def test_headers_that_fit_twice(records):
     twice = table("date,flow,flow", "{d},1,{q}")
     assert_says(records.refusal(twice), "q.csv", "columns 2 and 3", "`column`")
-    assert records.read(twice, column=3) == approx(DAILY_SUMS)
-    assert records.read(table("date,Flow,flow", "{d},1,{q}")) == approx(DAILY_SUMS)
+    assert records.read(twice, column=3) == pytest.approx(DAILY_SUMS)
+    assert records.read(table("date,Flow,flow", "{d},1,{q}")) == pytest.approx(DAILY_SUMS)
+
+
+def test_a_position_that_is_also_a_header_is_pointed_out(records):
+    content = table("date,1,2", "{d},{q},5")
+    assert records.read(content, column=2) == pytest.approx(DAILY_SUMS)
+    assert "in quotes" in records.warnings
+    assert records.read(content, column="2")[0] == 5 * 31
 
 
 def test_a_header_merged_over_two_columns(records):
     content = table(",Upper,,Lower,\ndate,stage,flow,stage,flow", "{d},1,{q},2,3")
     assert "columns 2 and 3" in records.refusal(content, column="Upper")
     assert "columns 3 and 5" in records.refusal(content, column="flow")
-    assert records.read(content, column="Upper flow") == approx(DAILY_SUMS)
+    assert records.read(content, column="Upper flow") == pytest.approx(DAILY_SUMS)
 
 
 @pytest.mark.parametrize(
@@ -239,7 +249,8 @@ def test_a_header_merged_over_two_columns(records):
         (table("date,flow", lambda d: f"{d},{comma(d)}"), {}, ["row 2", "quote"]),
         (table("date flow b", lambda d: f"{d} {'' if d.day == 9 else 1} 2"), {}, ["row 10", "NA"]),
         ("flow\n1\n2\n", {}, ["q.csv", "date_column"]),
-        ("date,flow\n", {}, ["q.csv", "date"]),
+        ("date,flow\n", {}, ["q.csv", "no rows"]),
+        (by_year(",".join(["Day", *NAMES]), years=range(1, 32)), {"column": None}, ["q.csv"]),
         ("", {}, ["q.csv", "no rows"]),
         ("<!DOCTYPE html><html></html>", {}, ["web page"]),
         (bytes(range(256)), {}, ["not a text file"]),

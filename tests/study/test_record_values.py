@@ -1,7 +1,6 @@
 import json
 
 import pytest
-from pytest import approx
 
 from basinplan.study.loading import parse_study
 from basinplan.study.records import grid
@@ -178,5 +177,5 @@ def test_the_reference_inputs(shared):
     assert cases
     for case in cases:
         study = parse_study(lake(case["time"], inflow=case["series"]), folder=shared / "inputs")
-        assert study.reservoirs[0].inflow == approx(case["Mm3"], abs=1e-6)
+        assert study.reservoirs[0].inflow == pytest.approx(case["Mm3"], abs=1e-6)
         assert not [warning for warning in study.warnings if "gives its unit" in warning]

@@ -4,7 +4,6 @@ from datetime import date
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from basinplan.study.loading import parse_study
 from basinplan.study.periods import lengths, period_edges
@@ -46,7 +45,7 @@ def test_futures_keep_seasons_and_sites_together(step):
     inner = (own % 1000 > 7) & (own % 1000 < 357)  # a week may reach into the next year
     for scenario in parsed.scenarios:
         inflows, drawn = parsed.inflows(scenario), rates(parsed, scenario)
-        assert inflows[:, 1] == approx(2 * inflows[:, 0])
+        assert inflows[:, 1] == pytest.approx(2 * inflows[:, 0])
         assert np.all(inflows[:, 2] == 5)
         assert np.abs(drawn % 1000 - own % 1000)[inner].max() <= (4 if step == "week" else 1)
         for year in range(1, 9):
@@ -64,7 +63,7 @@ def test_blocks_run_on_and_every_year_is_as_likely():
     parsed = coded("year", {"bootstrap": {"count": 1000, "block_years": 3}})
     years = np.array([rates(parsed, scenario) // 1000 - 1 for scenario in parsed.scenarios])
     assert np.all(np.diff(years)[:, [0, 1, 3, 4, 6]] % 8 == 1)
-    assert np.bincount(years.ravel()) == approx([1000] * 8, rel=0.1)
+    assert np.bincount(years.ravel()) == pytest.approx([1000] * 8, rel=0.1)
 
 
 def test_the_draws_are_the_documented_ones_whatever_the_count():

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
 
 from basinplan.study.loading import parse_study
 from basinplan.study.units import find_unit, parse_unit
@@ -42,7 +41,9 @@ def test_periods_have_their_true_lengths(start, end, step, days):
     ],
 )
 def test_a_period_gets_the_sum_over_its_days(series, volumes):
-    assert reservoir("2024-01-28", "2024-02-06", "week", inflow=series).inflow == approx(volumes)
+    assert reservoir("2024-01-28", "2024-02-06", "week", inflow=series).inflow == pytest.approx(
+        volumes
+    )
 
 
 def test_the_ceiling_is_read_on_the_last_day():
@@ -72,7 +73,7 @@ def test_evaporation_takes_at_most_everything():
     ],
 )
 def test_unit_spellings(name, cubic_metres, spellings):
-    assert parse_unit(name).amount == approx(cubic_metres, rel=1e-14)
+    assert parse_unit(name).amount == pytest.approx(cubic_metres, rel=1e-14)
     assert {parse_unit(spelling).name for spelling in spellings} == {name}
 
 

@@ -62,6 +62,13 @@ def test_encodings(load, encoding, name):
     assert any("was read as" in w for w in study.warnings) == (not encoding.startswith("utf"))
 
 
+def test_text_that_has_been_pasted(load):
+    text = TEXT.replace("NAME", "Müllerhöhe é").replace(": ", ":\xa0")
+    pasted = f"```yaml\n{text}```".encode().replace("é".encode(), b"\xe9")
+    assert load(pasted).reservoirs[0].name == "Müllerhöhe é"
+    assert load("// a note\n" + json.dumps(lake())).reservoirs[0].name == "Lake"
+
+
 def test_anchors_and_merges(load):
     text = TEXT.replace("  - name: NAME", "  - &lake\n    name: NAME").replace(
         "demands:", "  - {<<: *lake, name: Pond}\ndemands:"

@@ -2,6 +2,7 @@
 
 import difflib
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -71,9 +72,12 @@ def listed(values: Iterable[object], most: int = 12) -> str:
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
-    folded = {choice.casefold(): choice for choice in choices}
-    matches = difflib.get_close_matches(word[:200].casefold(), folded, n=1, cutoff=0.65)
-    return folded[matches[0]] if matches else None
+    def plain(text: str) -> str:
+        return unicodedata.normalize("NFKC", text[:200]).casefold()
+
+    spellings = {plain(choice): choice for choice in choices}
+    matches = difflib.get_close_matches(plain(word), spellings, n=1, cutoff=0.65)
+    return spellings[matches[0]] if matches else None
 
 
 def offer(word: str, choices: Iterable[str]) -> str:

@@ -25,6 +25,6 @@ def estimated_memory(
     """Bytes to hold a study and solve one design. `listed_series` have a value for each period."""
     nodes = reservoirs + junctions
     arcs = links + nodes + reservoirs + demands
-    solver = 6 * arcs + reservoirs**2 // 2 + 6 * nodes
+    solver = 4 * arcs + reservoirs**2 + 8 * nodes
     # A listed value is held in an array (8 bytes) and as a Python float in the document (32).
-    return 8 * periods * (solver + 5 * listed_series)
+    return 8 * periods * (solver + 5 * listed_series) + 3 * reservoirs**3

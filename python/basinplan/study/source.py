@@ -37,6 +37,9 @@ def read_source(path: Path) -> tuple[Any, Findings]:
     except Refusal as refusal:
         raise StudyError([Fault("", str(refusal), name)]) from None
     tree = _Tree(name)
+    # Editors allow comment lines in JSON.
+    if re.match(r"\s*(//|\{)", text):
+        text = re.sub(r"(?m)^[ \t]*//.*", "", text)
     document = tree.read_json(text) if re.match(r"\s*\{", text) else None
     if document is None:
         document = tree.read_yaml(text)
@@ -102,9 +105,8 @@ class _Tree:
         return document
 
     def read_yaml(self, text: str) -> object:
-        # Word processors and web pages leave no-break spaces in indentation.
-        text = re.sub(r"(?m)^[ \xa0]*\xa0", lambda m: " " * len(m[0]), text)
-        events = yaml.parse(text, Loader=_Loader)
+        # Word processors and web pages leave no-break spaces where YAML needs plain ones.
+        events = yaml.parse(text.replace("\xa0", " "), Loader=_Loader)
         documents = []
         try:
             for event in events:

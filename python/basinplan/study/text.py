@@ -35,6 +35,7 @@ _COMMON_CHINESE = {
     "cp950": rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]",
     "gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
 }
+_MIXED = "UTF-8 with stray bytes of cp1252"
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad]")
 
 
@@ -88,13 +89,17 @@ def decode(
             cure = "save the file again as UTF-8" if known != encoding else "correct `encoding`"
             raise Refusal(f"line {line} is not {known} text; {cure}") from None
         guess = _code_page(data, expected)
-        text = data.decode(guess, errors="replace")
+        text = _with_stray_bytes(data) if guess == _MIXED else data.decode(guess, errors="replace")
     except (LookupError, ValueError):
         raise Refusal(
             f"unknown `encoding` {shown(known)}; use a name such as utf-8, cp1252 or big5"
         ) from None
     # DOS ends a file with a mark of its own.
-    text = re.sub(r"\r+\n|\r", "\n", text.rstrip("\x1a\0"))
+    text = text.rstrip("\x1a\0")
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    if "```" in text:  # copied from a page or a chat, with its code fence
+        text = re.sub(r"(?m)^\ufeff?```\w* *$", "", text)
     if "\0" in text:
         raise Refusal("this is not a text file")
     return text if text.isascii() else _INVISIBLE.sub("", text), guess
@@ -108,6 +113,13 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
+def _with_stray_bytes(data: bytes) -> str:
+    def as_latin(escape: re.Match[str]) -> str:
+        return bytes([ord(escape[0]) - 0xDC00]).decode("cp1252", errors="replace")
+
+    return re.sub("[\udc80-\udcff]", as_latin, data.decode(errors="surrogateescape"))
+
+
 def _code_page(data: bytes, expected: Sequence[str]) -> str:
     # A table is mostly digits, which would drown the evidence of its few words.
     sample = b"\n".join([line for line in data[: 2**20].splitlines() if not line.isascii()][:200])
@@ -115,10 +127,14 @@ def _code_page(data: bytes, expected: Sequence[str]) -> str:
     for page in _LATIN_PAGES + _WIDE_PAGES:
         with suppress(UnicodeDecodeError):
             readings[page] = folded(sample.decode(page))
+    readings[_MIXED] = folded(_with_stray_bytes(sample))
     if words := [folded(word) for word in expected if not word.isascii()]:
         for page, reading in readings.items():
             if all(word in reading for word in words):
                 return page
+    stray = len(sample) - len(sample.decode(errors="ignore").encode())
+    if 3 * stray < sum(byte > 127 for byte in sample):
+        return _MIXED
     for page, character in _COMMON_CHINESE.items():
         if re.search(character * 2, sample) and re.sub(character, b"", sample).isascii():
             return page

@@ -1,7 +1,7 @@
 """Settles a table's dates: the order of day and month, the era and century, and water years."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,14 +9,16 @@ import numpy as np
 from basinplan.study.faults import Refusal, shown
 from basinplan.study.periods import DAY, Days
 from basinplan.study.records.cadence import Counts, Precision, distinct, regularity
-from basinplan.study.records.layout import Table, is_serial
+from basinplan.study.records.eras import eras
+from basinplan.study.records.layout import is_serial
 from basinplan.study.records.spelling import DateStyle, Fields, part_of, split_dates, year_of
+from basinplan.study.records.table import Table
 from basinplan.study.records.vocabulary import meaning
 
 NO_DATE = np.datetime64("NaT", "D")
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
-_MINGUO_EPOCH = 1911
 _MINGUO_MONTH = re.compile(r"^([01]\d\d)(0[1-9]|1[0-2])$")
+_CLEAR_LEAD = 0.25  # on a score from 0 to 4; a few gaps or typing errors cost less than this
 _FORMATS = {"ymd": "%y/%m/%d", "dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ym": "%Y%m"}
 
 
@@ -59,7 +61,9 @@ def read_dates(table: Table, options: DateOptions, edges: Days) -> Dates:
     if len(serials) > len(sample) / 2 or any(len(cell) >= 5 for cell in serials):
         orders = _with_serials(orders, cells)
     for fields in orders.values():
-        if np.all(fields[:, 2] < 0):
+        # The GRDC writes a month as its day 00.
+        if np.all(fields[:, 2] <= 0):
+            fields[:, 2] = -1
             _add_days(table, fields)
     return _choose(table, orders, options.style, edges)
 
@@ -195,7 +199,7 @@ def _choose(table: Table, orders: dict[str, Fields], style: DateStyle, edges: Da
     column = table.dates.get("date", table.dates.get("year", 0))
     readings: dict[str, Dates] = {}
     for order, fields in orders.items():
-        for era, years in _eras(table, fields[:, 0], order, style, edges):
+        for era, years in eras(table, fields[:, 0], order, style, edges):
             dates = _compose(years, fields[:, 1], fields[:, 2])
             is_new = all(not np.array_equal(dates.days, d.days, True) for d in readings.values())
             if is_new and len(dates.known):
@@ -206,14 +210,7 @@ def _choose(table: Table, orders: dict[str, Fields], style: DateStyle, edges: Da
             "(such as %d/%m/%Y)"
         )
     if len(readings) > 1:
-        scores = {
-            name: 2 * len(d.known) / len(d.days) + regularity(d.known, d.precision)
-            for name, d in readings.items()
-        }
-        readings = {n: d for n, d in readings.items() if scores[n] > max(scores.values()) - 0.25}
-        in_time = {n: d for n, d in readings.items() if _meets(d.known, edges)} or readings
-        most = max(len(dates.known) for dates in in_time.values())
-        readings = {name: dates for name, dates in in_time.items() if len(dates.known) == most}
+        readings = _likeliest(readings, edges)
     (name, dates), *others = readings.items()
     if others:
         other_name, other = others[0]
@@ -225,6 +222,20 @@ def _choose(table: Table, orders: dict[str, Fields], style: DateStyle, edges: Da
         )
     _check_not_half_swapped(table, dates, column)
     return dates
+
+
+def _likeliest(readings: dict[str, Dates], edges: Days) -> dict[str, Dates]:
+    """Those that the evidence cannot tell apart. Each test counts only among the last's best."""
+    regular = {name: regularity(d.known, d.precision) for name, d in readings.items()}
+    scores = {n: regular[n] + 2 * len(d.known) / len(d.days) for n, d in readings.items()}
+    tests: tuple[Callable[[str], int], ...] = (
+        lambda name: scores[name] > max(scores.values()) - _CLEAR_LEAD,
+        lambda name: _meets(readings[name].known, edges),
+        lambda name: len(readings[name].known),
+        lambda name: regular[name] == 2,
+    )
+    ranks = {name: [test(name) for test in tests] for name in readings}
+    return {name: dates for name, dates in readings.items() if ranks[name] == max(ranks.values())}
 
 
 def _place(table: Table, entry: int, column: int) -> str:
@@ -249,45 +260,6 @@ def _compose(years: Counts, months: Counts, days: Counts) -> Dates:
         valid &= (months >= 1) & (months <= 12)
     precisions: tuple[Precision, ...] = ("year", "month", "day")
     return Dates(np.where(valid, dates, NO_DATE), precisions[depth - 1])
-
-
-def _eras(
-    table: Table, years: Counts, order: str, style: DateStyle, edges: Days
-) -> Iterator[tuple[str | None, Counts]]:
-    """Each way to make full years of short ones, with the `date_format` that would choose it."""
-    study = edges[[0, -1]].astype("M8[Y]").astype(np.int64) + 1970
-    short = (years >= 0) & (years < 200)
-    if not short.any() or study[0] < 200:
-        yield None, years
-        return
-    minguo = np.where(short, years + _MINGUO_EPOCH, years)
-    mostly_short = np.count_nonzero(short) > np.count_nonzero(years >= 200)
-    text = "".join(table.preamble) + "".join(table.grid.rows[table.start])
-    if style.minguo or "民國" in text or (mostly_short and np.any(short & (years >= 100))):
-        yield "minguo", minguo
-        return
-    full = years.copy()
-    if np.any(years >= 1000):
-        middle = int(np.median(years[years >= 1000]))
-        full[short] = middle + (years[short] - middle + 50) % 100 - 50
-    else:
-        full[short] = _with_centuries(years[short], study)
-    yield None, full
-    if order == "ymd" and not style.two_digit_years and re.search("[\u4e00-\u9fff]", text):
-        yield "minguo", minguo
-
-
-def _with_centuries(years: Counts, study: Counts) -> Counts:
-    """Two-digit years as one unbroken run, in the century that best meets the study."""
-    present = distinct(years)
-    if len(present) == 100:
-        run = years[0] + np.append(0, np.cumsum((np.diff(years) + 50) % 100 - 50))
-    else:
-        gaps = np.diff(present, prepend=present[-1] - 100)
-        run = np.where(years < present[np.argmax(gaps)], years + 100, years)
-    shifts = 100 * np.arange(100)
-    overlaps = np.minimum(run.max() + shifts, study[1]) - np.maximum(run.min() + shifts, study[0])
-    return np.asarray(run + shifts[np.argmax(overlaps)])
 
 
 def _check_not_half_swapped(table: Table, dates: Dates, column: int) -> None:

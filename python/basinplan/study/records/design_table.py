@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def read_design_table(study: Study, path: Path) -> Iterator[tuple[list[float], l
         if not names:
             raise Refusal("every size in the study is fixed, so there are no designs to give")
         grids = read_grids(path, str(path), None, names, partial(_separator, names))
-        grids = {title: _with_commented_header(grid, names) for title, grid in grids.items()}
+        grids = {title: _without_false_comments(grid, names) for title, grid in grids.items()}
         fits = {title: _header(grid, names)[0] for title, grid in grids.items()}
         if len(whole := [title for title, count in fits.items() if count == len(names)]) > 1:
             raise Refusal(f"the sheets {listed(whole)} all hold designs; keep one")
@@ -57,7 +58,7 @@ def _separator(names: Sequence[str], text: str) -> str:
     top = "\n".join(text.split("\n", _TOP)[:_TOP])
     used = [s for s in SEPARATORS if s in top and (s.strip(" ") or len(names) > 1)]
     grids = {
-        s: _with_commented_header(text_grid("", top, s), names) for s in [_NO_SEPARATOR, *used]
+        s: _without_false_comments(text_grid("", top, s), names) for s in [_NO_SEPARATOR, *used]
     }
 
     def merit(separator: str) -> tuple[int, bool]:
@@ -68,16 +69,19 @@ def _separator(names: Sequence[str], text: str) -> str:
     return best if merit(best)[0] or "," not in top else ","
 
 
-def _with_commented_header(grid: Grid, names: Sequence[str]) -> Grid:
-    """A header may be written as a comment, or start with a name such as `#1 dam`."""
-    if _header(grid, names)[0] < len(names):
-        for number, cells in list(grid.comments.items())[:_TOP]:
-            if all(matching(name, [cell.strip() for cell in cells]) for name in names):
-                at = sum(other < number for other in grid.numbers)
-                grid.rows.insert(at, cells)
-                grid.numbers.insert(at, number)
-                break
-    return grid
+def _without_false_comments(grid: Grid, names: Sequence[str]) -> Grid:
+    """Takes back what only looks like a comment: the header, and designs labelled #1, #2, ..."""
+    rows = dict(zip(grid.numbers, grid.rows, strict=True))
+    count, top = _header(grid, names)
+    header = grid.cells(top) if count == len(names) else []
+    for number, cells in grid.comments.items():
+        if not header and number <= _TOP and all(matching(name, cells) for name in names):
+            header = rows[number] = cells
+        elif len(cells) == len(header) and cells[0].isdigit():
+            is_labelled = not any(matching(name, header[:1]) for name in names)
+            rows |= {number: cells} if is_labelled else {}
+    numbers = sorted(rows)
+    return replace(grid, rows=[rows[number] for number in numbers], numbers=numbers)
 
 
 def _header(grid: Grid, names: Sequence[str]) -> tuple[int, int]:

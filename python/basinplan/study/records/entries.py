@@ -13,8 +13,8 @@ from basinplan.study.periods import Days
 from basinplan.study.records.cadence import Counts
 from basinplan.study.records.dates import Dates
 from basinplan.study.records.headers import matching, only
-from basinplan.study.records.layout import BY_POSITION, Table
 from basinplan.study.records.numbers import is_number
+from basinplan.study.records.table import Table
 from basinplan.study.records.vocabulary import meaning
 
 
@@ -123,14 +123,14 @@ def _follow_headers(table: Table, dates: Dates, name: str, columns: Counts) -> N
         if header != table.header:
             found = matching(name, header, table.dates.values())
             place = f"{table.grid.name}, row {table.grid.numbers[table.body[entry]]}"
-            columns[entry:] = only(found, f"{place}: {shown(name)}", BY_POSITION) if found else -1
+            columns[entry:] = only(found, f"{place}: {shown(name)}", "rename one") if found else -1
         elif entry:
             columns[entry:] = columns[0]
 
 
 def _rows_with(table: Table, header: str, value: str, rows: Counts) -> NDArray[np.bool_]:
     with named(table.grid.name):
-        column = table.find(int(header) if re.fullmatch("[1-9][0-9]?", header) else header, "where")
+        column = table.find(header, "where")
     cells = table.grid.column(column, rows.tolist())
     values = list(dict.fromkeys(cells))
     wanted = {values[index] for index in matching(value, values)}

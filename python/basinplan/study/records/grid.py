@@ -18,7 +18,8 @@ from basinplan.study.text import decode, read_bytes
 # A comma comes after the others because it also marks decimals and thousands. Two spaces stand for
 # any gap of two or more, which lets aligned columns have headers of several words.
 SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
-_COMMENT_MARKS = ("#", "//", "%", '"#')
+# A spreadsheet's errors also start with #.
+_COMMENT = re.compile(r'\s*(?:"?#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|//|%)')
 _MOST_CELLS = 50_000_000
 _MOST_LINES_IN_A_CELL = 8
 
@@ -79,7 +80,7 @@ def detect_separator(text: str) -> str:
     """The separator that leaves two dates or numbers in the most lines."""
     if declared := re.match(r'"?sep=(.)"?\n', text):
         return declared[1]
-    lines = [line for line in text.split("\n") if line and not line.startswith(_COMMENT_MARKS)]
+    lines = [line for line in text.split("\n") if line and line[0] != "#"]
     sample = [lines[i][:2000] for i in spaced_sample(len(lines))]
 
     def score(separator: str) -> int:
@@ -102,7 +103,7 @@ def text_grid(name: str, text: str, separator: str) -> Grid:
     blank = separator + ' \t"\xa0\u3000'
     numbers = []
     for number, line in enumerate(lines, 1):
-        if line.lstrip().startswith(_COMMENT_MARKS):
+        if not line[:1].isdigit() and _COMMENT.match(line):
             grid.comments[number] = _split(re.sub(r'^(\s*"?)[#/%]+ ?', r"\1", line), separator)
         elif line.strip(blank):
             numbers.append(number)

@@ -1,167 +1,59 @@
 """Finds the table in a grid: where its rows start, its headers, and its columns of dates."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 
-from basinplan.study.faults import Refusal, listed, offer, shown
+from basinplan.study.faults import Refusal, offer, shown
 from basinplan.study.records.grid import Grid, spaced_sample
 from basinplan.study.records.headers import matching, only
 from basinplan.study.records.numbers import is_number
-from basinplan.study.records.spelling import DateStyle, is_written_date, part_of, year_of
+from basinplan.study.records.spelling import (
+    DateStyle,
+    is_written_date,
+    part_of,
+    without_exponent,
+    year_of,
+)
+from basinplan.study.records.table import MOST_COLUMNS, Table
 from basinplan.study.records.vocabulary import meaning, without_notes
 
 _TOP = 300  # rows searched for a header
 _MOST_HEADER_ROWS = 6
-_MOST_COLUMNS = 500  # searched for dates
+_MOST_TITLE_ROWS = 60  # above a year-by-month table, and as wide as it
 _YEARS = ("year", "water year")
-BY_POSITION = "give the position of the one you mean as `column`"
-
-
-@dataclass(eq=False)
-class Table:
-    grid: Grid
-    start: int  # the first row of the body
-    headers: list[list[str]]  # the rows just above it, nearest first
-    # "date", "year", "month", "day", "dekad" or "day of year" -> its column
-    dates: dict[str, int]
-    months: dict[int, int] = field(default_factory=dict)  # column -> month, if years are rows
-
-    @property
-    def body(self) -> range:
-        return range(self.start, len(self.grid.rows))
-
-    @cached_property
-    def sample(self) -> list[int]:
-        return [self.body[i] for i in spaced_sample(len(self.body))]
-
-    @cached_property
-    def header(self) -> list[str]:
-        """The row that names the columns, as against rows of units or of formats."""
-        column = min(self.dates.values())
-        named = (row for row in self.headers if meaning("".join(row[column : column + 1])))
-        fullest = max(self.headers, key=lambda row: sum(map(bool, row)), default=[])
-        return next(named, fullest)
-
-    @cached_property
-    def preamble(self) -> list[str]:
-        """The lines of text above the body."""
-        first = self.grid.numbers[self.start]
-        comments = (cells for number, cells in self.grid.comments.items() if number < first)
-        return [" ".join(cells) for cells in (*comments, *self.grid.rows[: self.start])]
-
-    @cached_property
-    def usual_width(self) -> int:
-        return Counter(len(self.grid.rows[row]) for row in self.sample).most_common(1)[0][0]
-
-    def titles(self, column: int) -> list[str]:
-        """Every header cell above a column."""
-        return [row[column] for row in self.headers if column < len(row) and row[column]]
-
-    def label(self, column: int) -> str:
-        title = "".join(self.header[column : column + 1])
-        return f"column {shown(title) if title else column + 1}"
-
-    def is_numeric(self, column: int) -> bool:
-        cells = self.grid.column(column, self.sample)
-        return column not in self.dates.values() and any(map(is_number, cells))
-
-    def find(self, name: int | str, key: str) -> int:
-        """The column that the value of the series' `key` names."""
-        width = max(self.usual_width, len(self.header))
-        if isinstance(name, int) and name <= width:
-            return name - 1
-        name, cure = str(name), f"give the position of the one you mean as `{key}`"
-        if self.grid.is_spaced and self.header:
-            widths = {len(self.grid.rows[row]) for row in self.sample}
-            if len(self.header) not in widths:
-                raise Refusal(f"the header's words do not line up with the columns; {cure}")
-        for level, row in enumerate(self.headers):
-            if found := matching(name, row, self.dates.values()):
-                columns = self._under(level, found[0]) if len(found) == 1 else found
-                return only(columns, f"the header {shown(name)}", cure)
-        if found := matching(name, self._joined_header(), self.dates.values()):
-            return only(found, f"the header {shown(name)}", cure)
-        raise Refusal(self._no_such_column(name, key, width))
-
-    def _under(self, level: int, column: int) -> list[int]:
-        """The columns of numbers that a header cell stands over: several, if it is merged."""
-        row, columns = self.headers[level], [column]
-        for following in range(column + 1, len(self.header) if level else 0):
-            if "".join(row[following : following + 1]):
-                break
-            if self.is_numeric(following) and any(
-                "".join(lower[following : following + 1]) for lower in self.headers[:level]
-            ):
-                columns.append(following)
-        return columns
-
-    def _joined_header(self) -> list[str]:
-        """The two nearest rows as one, such as `Upper inflow` or `Flow m3/s`."""
-        if len(self.headers) < 2:
-            return []
-        joined, group = [], ""
-        for upper, lower in zip_longest(self.headers[1], self.headers[0], fillvalue=""):
-            group = upper or group
-            joined.append(f"{group} {lower}")
-        return joined
-
-    def _no_such_column(self, name: str, key: str, width: int) -> str:
-        if name.isdigit() and len(name) < 4:
-            return f"there is no column {name}; the table has {width}"
-        if matching(name, self.header):
-            return f"the column {shown(name)} holds the dates; set `{key}` to a column of values"
-        for column in range(min(width, _MOST_COLUMNS)):
-            if name in self.grid.column(column, self.sample):
-                title = "".join(self.header[column : column + 1]) or column + 1
-                return (
-                    f"{shown(name)} is not a header but a value in {self.label(column)}; choose "
-                    f"its rows with `where: {{{shown(title)}: {shown(name)}}}`, and name the "
-                    "column of values"
-                )
-        if not self.header:
-            return f"there is no header row; give `{key}` as a position from 1 to {width}"
-        return f"there is no column {shown(name)}; {offer(name, filter(None, self.header))}"
-
-    def only_values(self) -> int:
-        """The column of values, in a table that has just one."""
-        width = min(self.usual_width, _MOST_COLUMNS)
-        columns = [column for column in range(width) if self.is_numeric(column)]
-        if len(columns) != 1:
-            names = ["".join(self.header[c : c + 1]) or c + 1 for c in columns]
-            choices = f", one of {listed(names)}" if names else ""
-            raise Refusal(f"this is not a year-by-month table, so give `column`{choices}")
-        return columns[0]
 
 
 def year_by_month(grid: Grid) -> Table | None:
     """The table, if it has a row for each year and a column for each month."""
-    for start in range(min(len(grid.rows), _TOP)):
+    wide_rows = [row for row, cells in enumerate(grid.rows[:_TOP]) if len(cells) > 12]
+    for start in wide_rows[:_MOST_TITLE_ROWS]:
         headers = _headers_above(grid, start)
-        for row in headers[:1]:
-            numbered = {
-                c: part_of(without_notes(t).strip(), "month") for c, t in enumerate(row[:60])
-            }
-            months = {column: month for column, month in numbered.items() if month > 0}
-            turns = [(b - a) % 12 for a, b in pairwise(months.values())]
-            if sorted(months.values()) != list(range(1, 13)) or set(turns) != {1}:
-                continue
+        if headers and (months := _month_columns(headers[0])):
+            titles = {c: meaning(title) for c, title in enumerate(headers[0]) if c not in months}
             rows = range(start, min(start + 20, len(grid.rows)))
-            others = [c for c in range(len(row)) if c not in months]
-            dated = [c for c in others if any(map(year_of, grid.column(c, rows)))]
-            named = [c for c in dated if meaning(row[c]) in _YEARS]
-            if years := named or [c for c in dated if c < min(months)][-1:]:
-                return Table(grid, start, headers, {"year": years[0]}, months)
+            dated = [c for c in titles if any(map(year_of, grid.column(c, rows)))]
+            named = [c for c in dated if titles[c] in _YEARS]
+            if years := named or [c for c in dated if c < min(months) and titles[c] != "day"]:
+                return Table(grid, start, headers, {"year": years[0 if named else -1]}, months)
     return None
+
+
+def _month_columns(header: list[str]) -> dict[int, int]:
+    """Column -> month in the order of time, if the header has the 12 months in turn."""
+    numbered = (part_of(without_notes(title).strip(), "month") for title in header[:60])
+    months = [(column, month) for column, month in enumerate(numbered) if month > 0]
+    if sorted(month for _, month in months) == list(range(1, 13)):
+        for order in (months, months[::-1]):
+            if all((b - a) % 12 == 1 for (_, a), (_, b) in pairwise(order)):
+                return dict(order)
+    return {}
 
 
 def long_table(grid: Grid, date_column: int | str | None, style: DateStyle) -> Table:
     """The table, with a row for each date."""
-    if not grid.rows:
-        raise Refusal("the file has no rows")
+    if not any(re.search(r"\d", cell) for row in grid.rows for cell in row):
+        raise Refusal("there are no rows of dates and numbers")
     column = _find_dates(grid, style) if date_column is None else _named(grid, date_column)
 
     def is_dated(row: int) -> bool:
@@ -192,7 +84,7 @@ def _named(grid: Grid, name: int | str) -> int:
 
 def _find_dates(grid: Grid, style: DateStyle) -> int:
     sample = spaced_sample(len(grid.rows))
-    width = min(max(len(grid.rows[row]) for row in sample), _MOST_COLUMNS)
+    width = min(max(len(grid.rows[row]) for row in sample), MOST_COLUMNS)
     columns = [grid.column(column, sample) for column in range(width)]
     numeric_rows = sum(any(map(is_number, grid.rows[row])) for row in sample)
     written = [
@@ -237,7 +129,7 @@ def _is_year_word(cell: str) -> bool:
 
 def _counts_time(cells: Sequence[str]) -> bool:
     """Whether bare numbers look like years, spreadsheet days or dates run together."""
-    numbers = [cell for cell in cells if cell[:1].isdigit()]
+    numbers = [without_exponent(cell) for cell in cells if cell[:1].isdigit()]
     plausible = [
         cell
         for cell in numbers

@@ -13,11 +13,12 @@ from basinplan.study.records.dates import DateOptions, read_dates
 from basinplan.study.records.entries import later_headers, pick
 from basinplan.study.records.grid import Grid, detect_separator, read_grids
 from basinplan.study.records.headers import matching
-from basinplan.study.records.layout import Table, long_table, year_by_month
+from basinplan.study.records.layout import long_table, year_by_month
 from basinplan.study.records.numbers import is_number
 from basinplan.study.records.remarks import remarks
 from basinplan.study.records.spans import find_spans
 from basinplan.study.records.spelling import DateStyle, is_written_date
+from basinplan.study.records.table import Table
 from basinplan.study.records.values import Cleaner
 from basinplan.study.records.vocabulary import meaning
 from basinplan.study.sizes import Floats
@@ -64,7 +65,7 @@ class Library:
             zeroed=cleaned.zeroed,
         )
         warnings = [*dates.warnings, *spans.warnings, *cleaned.warnings]
-        warnings += remarks(entries, spans, unit, series.scale, depth=depth)
+        warnings += remarks(entries, spans, series, unit, depth=depth)
         edges = spans.edges[spans.used.start : spans.used.stop + 1]
         return Record(edges, cleaned.values, origin, warnings)
 

@@ -26,7 +26,7 @@ def _grammar(mark: str, groups: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ", '’_"), ",": _grammar(",", ". '’_")}
 # Gauging agencies mark a value as estimated, approved, provisional and so on. K and M are not
 # flags here, since they may mean thousands and millions.
-_FLAG = r"[*#†?]+|[AaBbEePpRr](?:[: ]?[AEePRr])?|\([A-Za-z]{1,4}\.?\)|\[\w\]|est\.?"
+_FLAG = r"[*#†?]+|[AaBbEePpRr](?:[: ]?[AEePRr])?|\([A-Za-z]{1,4}\.?\)|\[\w\]|est\.?|#.*"
 _CELL = re.compile(
     r"(?P<before>[eE*~] ?)?(?P<sign>[-+(]?) ?"
     r"(?P<digits>[.,]?\d(?:[\d.,'’_ ]*\d)?[.,]?(?:[eE][-+]?\d+)?)"
@@ -68,12 +68,14 @@ def read_numbers(
     cure: str,
 ) -> Numbers:
     """`neighbours`, other cells of the file, settle the decimal mark where these do not."""
-    doubt = None
+    doubt, text = None, "".join(cells)
+    if "." not in text and "," not in text:
+        decimal = "."
     if decimal is None:
         decimal = _proven_mark(cells) or _proven_mark(neighbours)
     if decimal is None:
         decimal, doubt = _customary_mark(cells, separator, where, cure)
-    if decimal == "." and "_" not in "".join(cells):
+    if decimal == "." and "_" not in text:
         with suppress(ValueError):
             values = np.array(cells, dtype=np.float64)
             return Numbers(np.where(np.isfinite(values), values, np.nan), doubt=doubt)

@@ -1,10 +1,11 @@
-"""Warnings drawn from what a file says about itself: its unit and its stations."""
+"""Warnings drawn from what a file says about itself: its headers, its unit and its stations."""
 
 import math
 import re
 from collections.abc import Iterator
 
 from basinplan.study.faults import listed
+from basinplan.study.fields import FileSeries
 from basinplan.study.records.entries import Entries
 from basinplan.study.records.grid import spaced_sample
 from basinplan.study.records.headers import stated_unit
@@ -14,12 +15,18 @@ from basinplan.study.units import Unit, find_unit
 
 
 def remarks(
-    entries: Entries, spans: Spans, unit: Unit, scale: float, *, depth: bool
+    entries: Entries, spans: Spans, series: FileSeries, unit: Unit, *, depth: bool
 ) -> Iterator[str]:
     table, used = entries.table, spans.dated[spans.is_used]
     if not len(used):
         return
     column = int(entries.columns[used[0]])
+    position = series.column
+    if position == column + 1 and str(position) in set(table.header) - set(table.titles(column)):
+        yield (
+            f"{table.grid.name}: `column: {position}` was read as a position, which is "
+            f'{table.label(column)}; write "{position}" in quotes for the header'
+        )
     rows = entries.rows[used[spaced_sample(len(used))]].tolist()
     labelled = {
         c: list(dict.fromkeys(filter(None, table.grid.column(c, rows))))
@@ -42,7 +49,7 @@ def remarks(
         noted = [line for line in lines if re.search(r"(?i)\bunits?\b|單位", line)]
         stated = [stated_unit(line.strip(), depth=depth) for line in noted or lines[-3:]]
     for said in dict.fromkeys(filter(None, stated)):
-        if not any(_agree(said, unit, factor, spans.step) for factor in (1.0, scale)):
+        if not any(_agree(said, unit, factor, spans.step) for factor in (1.0, series.scale)):
             where = table.grid.name if table.months else f"{table.grid.name}, {table.label(column)}"
             yield (
                 f"{where}: the file gives its unit as {said.name}, but it was read as {unit.name}; "

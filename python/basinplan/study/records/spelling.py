@@ -25,8 +25,9 @@ _Places = Mapping[str, slice | int]
 
 _NINES = str.maketrans("012345678", "9" * 9)
 _TIME = re.compile(
-    r"(?:(?:[ T_,]+|(?<=[9日]):)(?:[上下]午 ?)?99?[:h]99.*|(?<=9{8})[ T]9{4}(?:99)?Z?"
-    r"|(?<=9{4}-99-99) 9{4}| 99?\.99\.99| 99? ?[AaPp][Mm])$"
+    r"(?:[ T_,]+|(?<=[9日]):)(?:[上下]午 ?)?99?[:h]99(?::99(?:[.,]9+)?)?"
+    r"(?: ?[AaPp]\.?[Mm]\.?)?(?: ?(?:Z|[A-Z]{2,3}[TC])\b)?(?: ?[-+]99?(?::?99)?)?"
+    r"|(?:(?<=9{8})[ T]9{4}(?:99)?Z?|(?<=9{4}-99-99) 9{4}| 99?\.99\.99| 99? ?[AaPp][Mm])$"
 )
 _FILLER = re.compile(
     r"st|nd|rd|th|er|of|de|del|m|[年月日년월일]|(中華)?民國|西元"
@@ -97,7 +98,7 @@ def is_written_date(cell: str) -> bool:
 @lru_cache(maxsize=4096)
 def _orders(shape: str) -> Mapping[str, _Places]:
     """Where the parts lie, for each order that the shape allows."""
-    shape = _TIME.sub("", shape)
+    shape = _TIME.sub(lambda time: " " * len(time[0]), shape)
     if re.search(r"[^\w\s/.,'\"=*‐-―−-]", shape):
         return {}
     tokens: list[slice | int] = []
@@ -172,9 +173,14 @@ def split_dates(cells: Sequence[str], style: DateStyle) -> dict[str, Fields]:
 _YEAR = re.compile(r"(?:WY|FY|民國)? ?(\d{1,4})(?:\.0+)?(?: ?[-/–] ?(\d{4}|\d\d))? ?(?:年度?|\*+)?")
 
 
+def without_exponent(cell: str) -> str:
+    """Numerical libraries write every column alike, so a year may come as 2.015e+03."""
+    return f"{float(cell):.10g}" if re.fullmatch(r"\d(\.\d+)?[eE]\+\d\d?", cell) else cell
+
+
 def year_of(cell: str) -> tuple[int, bool] | None:
     """A year's number, and whether it is written as two, like 2014/15 (then it is the first)."""
-    match = _YEAR.fullmatch(cell)
+    match = _YEAR.fullmatch(without_exponent(cell))
     if match is None or (match[2] and (int(match[2]) - int(match[1])) % 100 != 1):
         return None
     if match[2] and len(match[2]) == 4 and int(match[2]) != int(match[1]) + 1:
@@ -184,7 +190,7 @@ def year_of(cell: str) -> tuple[int, bool] | None:
 
 def part_of(cell: str, part: str) -> int:
     """The number in a cell of a month, day or dekad column, or -1."""
-    if match := re.fullmatch(r"(\d{1,3})(?:\.0+)? ?[月日]?", cell):
+    if match := re.fullmatch(r"(\d{1,3})(?:\.0+)? ?[月日]?", without_exponent(cell)):
         return int(match[1])
     if part == "month":
         return month_named(cell) or -1

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from collections import defaultdict
+from functools import cache, lru_cache
 
 from basinplan.study.text import folded
 
@@ -60,18 +61,20 @@ def meaning(header: str) -> str | None:
     return next((kind for kind, pattern in _HEADERS.items() if re.fullmatch(pattern, word)), None)
 
 
-@lru_cache(maxsize=4096)
+@cache
+def _months_by_start() -> dict[str, set[int]]:
+    months = defaultdict(set)
+    for number, names in enumerate(_MONTHS, 1):
+        for name in names.split():
+            for length in range(3 if name.isascii() else len(name), len(name) + 1):
+                months[name[:length]].add(number)
+    return dict(months)
+
+
 def month_named(text: str) -> int | None:
     """1 to 12 for a month's name, or for three or more of its first letters."""
-    word = _plain(text)
-    if len(word) < (3 if word.isascii() else 2):
-        return None
-    months = [
-        number
-        for number, names in enumerate(_MONTHS, 1)
-        if any(name.startswith(word) for name in names.split())
-    ]
-    return months[0] if len(months) == 1 else None
+    months = () if text[:1].isdigit() else _months_by_start().get(_plain(text), ())
+    return next(iter(months)) if len(months) == 1 else None
 
 
 def dekad_named(text: str) -> int | None:
