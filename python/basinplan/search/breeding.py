@@ -6,22 +6,25 @@ import numpy as np
 from numpy.random import Generator
 
 from basinplan.search import operators
+from basinplan.search.base import Search
 from basinplan.search.corners import Corners
 from basinplan.search.planes import Planes
 from basinplan.search.problem import Problem, Rows
+from basinplan.search.proof import promise
 from basinplan.study.sizes import Floats
 
 # Shares of the way from the parents' blend to a lead. A lead lies where the planes are most
-# hopeful, which in many dimensions is mostly where they know least, so short steps come first.
-STEPS = np.array([0.25, 0.35, 0.5, 0.7, 0.85, 1.0])
+# hopeful, which is partly where they know least, so a child stops short of it if it can.
+STEPS = np.array([0.7, 0.85, 1.0])
 KEPT_DEPTH = 0.5  # share of a lead's depth that the planes must still allow its child
+STAIR_SHARE = 0.8  # share of the goal left to the front's spacing; the rest is the planes' doubt
 # At an end of the front a lead sits on a limit, and often just misses it. These bracket the limit:
 # shares of the way back to the parent, and of the lead's depth spent on larger or smaller works.
 RETREATS = np.array([0.5, 0.1, 0.01])
 STRETCHES = np.array([0.5, 0.2, 0.05, 0.005, -0.05])
-LITTER = 8  # children bred for each place that is left in a generation
-CONTEST = 3
-SLACK = 1e-8
+LITTER = 8  # random children bred for each place in a generation
+CONTEST = 3  # corners in each tournament
+RANGE_STEPS = 50  # a mutation moves a size by at least about one such part of its range
 
 
 def founders(problem: Problem, count: int, random: Generator) -> Floats:
@@ -34,64 +37,76 @@ def founders(problem: Problem, count: int, random: Generator) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Breeder:
-    problem: Problem
+    search: Search
     planes: Planes
     corners: Corners
-    solved: Floats  # (designs, variables): where the corners' parents are found
-    random: Generator
 
     def toward_leads(self, at: Rows, leads: Floats) -> Floats:
-        """For each corner, the blend of its parents, mutated toward its lead."""
-        start, leads = self.solved[self.corners.parents[at]].mean(axis=1)[:, None], leads[:, None]
-        children = self._allowed(leads + (1 - STEPS[:, None]) * (start - leads))
-        promise = self._promise(children, at[:, None])
-        enough = promise >= np.maximum(KEPT_DEPTH * promise[:, -1], self.corners.goal[at])[:, None]
-        enough[:, -1] = True
-        chosen = children[np.arange(len(at)), enough.argmax(axis=1)]
-        ends = np.flatnonzero(~self.corners.direction[at].all(axis=1))
-        return np.vstack([chosen, *(self._around_end(at[i], leads[i]) for i in ends)])
-
-    def _around_end(self, corner: int, lead: Floats) -> Floats:
-        problem, at = self.problem, np.array([corner])
-        parent = self.solved[self.corners.parents[corner, 0]]
-        spent = problem.cost(lead)[0] - problem.cost_range[0]
-        to_spend = np.clip(self._promise(lead, at), 0.01, 1.0) * self.corners.spans[0]
-        growth = (lead - problem.cheapest) * to_spend / max(spent, to_spend[0])
-        moves = np.vstack([RETREATS[:, None] * (parent - lead), STRETCHES[:, None] * growth])
-        children = problem.nearest_allowed(np.vstack([lead, lead + moves]))
-        return children[self._promise(children, at) > 0]
+        """For each of the corners `at`, a blend of its parents, mutated toward its lead."""
+        mother, father = self._parents(at)
+        aside = (self._cut(at) - 0.5)[:, None] * (father - mother)
+        back = (mother + father) / 2 - leads
+        tries = [self._allowed(leads + aside + (1 - step) * back) for step in STEPS] + [leads]
+        depth = np.array([self._promise(children, at) for children in tries])
+        enough = depth >= np.maximum(KEPT_DEPTH * depth[-1], self.corners.goal[at])
+        enough[-1] = True
+        chosen = np.array(tries)[enough.argmax(axis=0), np.arange(len(at))]
+        ends = np.flatnonzero(self.corners.is_end[at])
+        return np.vstack([chosen, *(self._around_end(at[[i]], leads[[i]]) for i in ends)])
 
     def at_random(self, depth: Floats, places: int) -> Floats:
         """Children of the least certain corners, best first, without the hopeless ones."""
-        random, problem, corners = self.random, self.problem, self.corners
-        at = operators.tournament(depth - corners.goal, LITTER * places, CONTEST, random)
-        mother, father = np.moveaxis(self.solved[corners.parents[at]], 1, 0)
+        random, goal = self.search.random, self.corners.goal
+        at = operators.tournament(depth - goal, LITTER * places, CONTEST, random)
+        mother, father = self._parents(at)
         blended = mother + random.random((len(at), 1)) * (father - mother)
         swapped = np.where(random.random(mother.shape) < 0.5, mother, father)
         children = np.where(random.random((len(at), 1)) < 0.5, blended, swapped)
 
         reach = np.maximum(np.abs(father - mother), self._least_mutation())
-        mutated = random.random(children.shape) < 1 / max(1, children.shape[1])
-        children = problem.nearest_allowed(children + mutated * random.normal(0.0, reach))
+        mutated = random.random(children.shape) * children.shape[1] < 1
+        children = self._allowed(children + mutated * random.normal(0.0, reach))
 
-        promise = self._promise(children, at)
-        order = np.argsort(-promise, kind="stable")
-        order = order[promise[order] > corners.goal[at[order]] / 2]
+        hope = self._promise(children, at)
+        order = np.argsort(-hope, kind="stable")
+        order = order[hope[order] > KEPT_DEPTH * goal[at[order]]]
         # One child for each corner, since a second would mostly repeat what the first teaches.
         return children[order[np.sort(np.unique(at[order], return_index=True)[1])]]
 
+    def _cut(self, at: Rows) -> Floats:
+        """Where to cut each step of the staircase, so that equal parts will just meet the goal.
+
+        Always halving would turn a step that needs three parts into four.
+        """
+        left, right = self.corners.parents[at].T
+        run = (self.search.cost[right] - self.search.cost[left]) / self.corners.spans[0]
+        drop = (self.search.index[left] - self.search.index[right]) / self.corners.spans[1]
+        depth = np.divide(run * drop, run + drop, out=np.zeros(len(at)), where=left != right)
+        parts: Floats = np.maximum(2, np.ceil(depth / (STAIR_SHARE * self.corners.goal[at])))
+        return parts // 2 / parts
+
+    def _around_end(self, at: Rows, lead: Floats) -> Floats:
+        """The hopeful ones among the neighbours of one (1, variables) lead."""
+        problem = self.search.problem
+        spent = problem.cost(lead) - problem.cost_range[0]
+        to_spend = np.clip(self._promise(lead, at), 0.01, 1.0) * self.corners.spans[0]
+        growth = (lead - problem.cheapest) * to_spend / np.maximum(spent, to_spend)
+        retreat = self._parents(at)[0] - lead
+        moves = np.vstack([RETREATS[:, None] * retreat, STRETCHES[:, None] * growth])
+        children = self._allowed(np.vstack([lead, lead + moves]))
+        return children[self._promise(children, at) > 0]
+
     def _least_mutation(self) -> Floats:
-        """About the step between options, or a small share of a range."""
-        pairs = zip(self.problem.variables, self.problem.choices, strict=True)
-        return np.array([np.ptp(at) / (len(at) if v.options else 50) for v, at in pairs])
+        problem = self.search.problem
+        pairs = zip(problem.variables, problem.choices, strict=True)
+        return np.array([np.ptp(at) / (len(at) if v.options else RANGE_STEPS) for v, at in pairs])
+
+    def _parents(self, at: Rows) -> tuple[Floats, Floats]:
+        left, right = self.corners.parents[at].T
+        return self.search.sizes[left], self.search.sizes[right]
 
     def _allowed(self, sizes: Floats) -> Floats:
-        flat = sizes.reshape(-1, sizes.shape[-1])
-        return self.problem.nearest_allowed(flat).reshape(sizes.shape)
+        return self.search.problem.nearest_allowed(sizes)
 
     def _promise(self, sizes: Floats, at: Rows) -> Floats:
-        """The greatest depth that the planes allow (..., variables) designs at the corners."""
-        flat = sizes.reshape(-1, sizes.shape[-1])
-        points = np.column_stack([self.problem.cost(flat), self.planes.floor(flat)])
-        points -= SLACK * self.corners.spans
-        return self.corners.depth(points.reshape(*sizes.shape[:-1], 2), at)
+        return promise(self.search.problem, self.planes, self.corners, sizes, at)

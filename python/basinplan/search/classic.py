@@ -27,8 +27,9 @@ class ClassicSearch(Search):
         if self.generation:
             self.chromosomes = self._offspring()
         sizes = self._population()
-        if self._is_flat():
-            # The two extremes settle whether the front is one point, which chance would not.
+        if self._is_flat() or self.nearest is not None:
+            # Chance rarely finds the two extremes, which settle whether the front is one point
+            # and whether a single cap can be met.
             sizes = np.vstack([sizes, self.problem.cheapest, self.problem.largest])
         return sizes[self._unsolved(sizes)]
 

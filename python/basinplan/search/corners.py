@@ -6,6 +6,7 @@ additive epsilon between the front and the true one.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,11 @@ class Corners:
     def __len__(self) -> int:
         return len(self.origin)
 
-    def depth(self, points: Floats, at: Rows | int) -> Floats:
+    @cached_property
+    def is_end(self) -> Flags:
+        return np.asarray((self.direction == 0).any(axis=1))
+
+    def depth(self, points: Floats, at: Rows) -> Floats:
         """The depth of (..., 2) points at the corners `at`, broadcast against each other."""
         room = self.origin[at] - points
         cost, index = (_ratio(room[..., axis], self.direction[at, axis]) for axis in (0, 1))

@@ -75,7 +75,7 @@ class GuidedSearch(Search):
         return population // BATCH * BATCH or population
 
     def _breed(self, corners: Corners, findings: Findings) -> Floats:
-        breeder = Breeder(self.problem, self.planes, corners, self.sizes, self.random)
+        breeder = Breeder(self, self.planes, corners)
         led = breeder.toward_leads(findings.corners, findings.leads)
         led = led[self._unsolved(led)]
         places = min(self._most(), BATCH * math.ceil(max(1, len(led)) / BATCH))

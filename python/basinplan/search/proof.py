@@ -9,11 +9,13 @@ import numpy as np
 from basinplan.search.base import Interrupt
 from basinplan.search.corners import Corners
 from basinplan.search.planes import Planes, blocks
-from basinplan.search.problem import Rows
+from basinplan.search.problem import Problem, Rows
 from basinplan.study.sizes import Floats
 
 # A bound is lowered by this share of the terms that it sums, which covers their rounding.
 ROUNDING = 1e-13
+# A design on a cap may miss it by this share of a span, through the accuracy of the lead.
+SLACK = 1e-8
 OUTLINE_STEPS = 256
 
 
@@ -42,6 +44,12 @@ class Prover(Protocol):
     def load(self, saved: Mapping[str, Any]) -> Self: ...
 
 
+def promise(problem: Problem, planes: Planes, corners: Corners, sizes: Floats, at: Rows) -> Floats:
+    """The greatest depth that the planes allow each design at its corner."""
+    points = np.column_stack([problem.cost(sizes), planes.floor(sizes)])
+    return corners.depth(points - SLACK * corners.spans, at)
+
+
 def outline(regions: list[Floats], costs: Floats) -> Floats:
     """A polyline of (cost, index) under every design, across the span of the rising `costs`.
 
@@ -56,7 +64,7 @@ def outline(regions: list[Floats], costs: Floats) -> Floats:
         least_cost = (c[b == 0] / a[b == 0]).max(initial=-np.inf)
         slope, height = -a[b > 0] / b[b > 0], c[b > 0] / b[b > 0]
         for block in blocks(len(at), len(slope)):
-            line = (np.outer((start + end)[block] / 2, slope) + height).argmax(axis=1)
+            line = (np.outer(end[block], slope) + height).argmax(axis=1)
             present = least_cost <= end[block]
             for side, cost in ((left[block], start[block]), (right[block], end[block])):
                 np.minimum(side, slope[line] * cost + height[line], out=side, where=present)

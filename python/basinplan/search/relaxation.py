@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
+from basinplan.search.base import Interrupt
 from basinplan.search.grid import Grid
 from basinplan.search.planes import Planes
 from basinplan.search.problem import Flags, Rows
@@ -29,6 +30,7 @@ MOST_PIVOTS = 5000
 MOST_ROUNDS = 50
 OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
+    "threads": 1,
     "presolve": "off",
     "solver": "simplex",
     "simplex_iteration_limit": MOST_PIVOTS,
@@ -76,11 +78,14 @@ class Relaxation:
         self._allowed: Flags = np.ones(vertices, dtype=np.bool_)
         self._direction = np.zeros(2)
 
-    def solve(self, allowed: Flags, origin: Floats, direction: Floats) -> Relaxed | None:
+    def solve(
+        self, allowed: Flags, origin: Floats, direction: Floats, interrupt: Interrupt
+    ) -> Relaxed | None:
         """Bound the designs made of the `allowed` vertices. None if HiGHS finds no optimum."""
         self._aim(allowed, origin, direction)
         planes, batch = self._planes, 4 + self._planes.slopes.shape[1]
         for rounds_left in reversed(range(MOST_ROUNDS)):
+            interrupt()
             if not self._run():
                 return None
             solution = self._highs.getSolution()
@@ -105,6 +110,8 @@ class Relaxation:
             if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 return True
             self._highs.clearSolver()
+            # HiGHS refuses a number of threads if the caller's own use of it has set another.
+            self._highs.setOptionValue("threads", 0)
         return False
 
     def _prove(self, prices: Floats, mix: Floats) -> Relaxed:

@@ -18,16 +18,17 @@ from basinplan.search.corners import Corners
 from basinplan.search.grid import lay_grid
 from basinplan.search.planes import Planes
 from basinplan.search.problem import Problem
-from basinplan.search.proof import ROUNDING, Findings
+from basinplan.search.proof import ROUNDING, Findings, promise
 from basinplan.search.relaxation import ACCURACY, Relaxation, Relaxed
 from basinplan.study.sizes import Floats
 
-MOST_PROGRAMMES = 1000  # a generation, beyond one for each lead
+MOST_PROGRAMMES = 1000  # a generation, beyond one for each lead wanted
 MOST_BOXES = 10_000
 # The share of the goal that straightening curved costs may use up. At a budget cap an error in
 # cost becomes one in index, magnified by the front's slope there.
 GRID_ERROR = 0.1
 GRID_ERROR_AT_CAP = 0.005
+INSIDE_CAP = 1e-10  # leads aim this share under the budget, so that rounding keeps them within it
 # A real design is a lead, and its box is not split, if it has this share of the box's depth.
 GOOD_LEAD = 0.6
 
@@ -52,9 +53,7 @@ class Tree:
     def prove(
         self, planes: Planes, corners: Corners, wanted: int, interrupt: Interrupt
     ) -> tuple["Tree", Findings]:
-        round_ = _Round(self.problem, planes, corners, self.boxes)
-        findings = round_.run(wanted, interrupt)
-        return Tree(self.problem, round_.boxes), findings
+        return _Round(self, planes, corners, interrupt).run(wanted)
 
     def regions(self) -> list[Floats]:
         return [box.lines for box in self.boxes]
@@ -75,86 +74,85 @@ class Tree:
 class _Round:
     """One generation's work on the boxes, always on the box and corner of greatest depth."""
 
-    def __init__(
-        self, problem: Problem, planes: Planes, corners: Corners, boxes: list[Box]
-    ) -> None:
-        self._problem, self._planes, self._corners = problem, planes, corners
-        self._least_cost, most_cost = problem.cost_range
+    def __init__(self, tree: Tree, planes: Planes, corners: Corners, interrupt: Interrupt) -> None:
+        self._problem, self._planes, self._corners = tree.problem, planes, corners
+        self._interrupt = interrupt
+        self._least_cost, most_cost = tree.problem.cost_range
         highest = corners.origin[:, 0].max()
-        share = GRID_ERROR_AT_CAP if highest < most_cost else GRID_ERROR
+        self._is_capped = highest < most_cost
+        share = GRID_ERROR_AT_CAP if self._is_capped else GRID_ERROR
         self._grid = lay_grid(
-            problem,
+            tree.problem,
             planes,
-            edges=np.array([edge for box in boxes for edge in (box.lower, box.upper)]),
+            edges=np.array([edge for box in tree.boxes for edge in (box.lower, box.upper)]),
             budget=highest - self._least_cost,
             error=share * corners.goal.min() * corners.spans[0],
         )
         self._relaxation = Relaxation(self._grid, planes, self._least_cost, corners.spans)
-        self._waiting = boxes
         self._goal = corners.goal.copy()  # infinite once a corner is left for this generation
         self._queue: list[tuple[float, int, Box, Floats]] = []
         self._order = count()
         self._leads: dict[int, Floats] = {}
-        self._depth = np.full(len(corners), -np.inf)
-        self.boxes: list[Box] = []
+        self._shelved: list[Box] = []
+        self._depth = np.full(len(corners), -np.inf)  # of the shelved boxes
+        for box in tree.boxes:
+            interrupt()
+            # Lines that set no corner's depth are dropped, or they would pile up.
+            depth, binding = corners.depth_allowed(box.lines)
+            self._enqueue(replace(box, lines=box.lines[np.unique(binding)]), depth)
 
-    def run(self, wanted: int, interrupt: Interrupt) -> Findings:
+    def run(self, wanted: int) -> tuple[Tree, Findings]:
         """Tighten the bound until each corner meets its goal or has a lead, or `wanted` do."""
-        for box in self._waiting:
-            interrupt()
-            self._enqueue(*self._measured(box))
         programmes = 0
-        while self._queue and len(self._leads) < wanted:
-            interrupt()
+        while self._queue and len(self._leads) < wanted and programmes < wanted + MOST_PROGRAMMES:
+            self._interrupt()
             priority, _, box, depth = heapq.heappop(self._queue)
-            corner = int(np.argmax(self._excess(depth)))
-            if self._excess(depth)[corner] < -priority:
+            excess = self._excess(depth)
+            if excess.max() < -priority:  # the corner it queued for has a lead by now
                 self._enqueue(box, depth)
-                continue
-            self._work(box, depth, corner)
-            programmes += 1
-            if programmes >= MOST_PROGRAMMES + len(self._leads):
-                break
+            else:
+                self._work(box, depth, int(excess.argmax()))
+                programmes += 1
         for _, _, box, depth in self._queue:
             self._shelve(box, depth)
         leads = np.reshape(list(self._leads.values()), (-1, len(self._problem.variables)))
-        return Findings(self._depth, np.array(list(self._leads), dtype=np.intp), leads)
+        findings = Findings(self._depth, np.array(list(self._leads), dtype=np.intp), leads)
+        return Tree(self._problem, self._shelved), findings
 
     def _work(self, box: Box, depth: Floats, corner: int) -> None:
-        corners = self._corners
-        if not corners.direction[corner].all():
+        """Bound the box at the corner. If it stays too deep, take a lead from it or split it."""
+        corners, aim = self._corners, self._corners.origin[corner].copy()
+        if corners.is_end[corner]:
             # With one objective held fixed, the programme has a solution only if these allow one.
-            box, depth = self._with_lines(box, depth, self._edge_lines(box))
+            edges = self._edge_lines(box)
+            box, depth = self._with_lines(box, depth, edges)
+            if self._is_capped:
+                aim[0] = max(aim[0] - INSIDE_CAP * abs(aim[0]), edges[0, 2])
             if depth[corner] <= self._goal[corner]:
                 self._enqueue(box, depth)
                 return
         allowed = self._grid.within(box.lower, box.upper)
-        relaxed = self._relaxation.solve(allowed, corners.origin[corner], corners.direction[corner])
+        relaxed = self._relaxation.solve(allowed, aim, corners.direction[corner], self._interrupt)
         if relaxed is None:
             self._goal[corner] = np.inf
             self._enqueue(box, depth)
             return
         box, depth = self._with_lines(box, depth, relaxed.line[None])
-        parts = [box]
         if depth[corner] > self._goal[corner]:
             sizes = self._grid.mean(self._grid.size, relaxed.mix)
-            design = self._problem.nearest_allowed(np.clip(sizes, box.lower, box.upper)[None])
-            point = np.array([self._problem.cost(design)[0], self._planes.floor(design)[0]])
-            # On a cap, the programme's own accuracy must not count against the design.
-            reached = corners.depth(point - 10 * ACCURACY * corners.spans, corner)
+            lead = self._problem.nearest_allowed(np.clip(sizes, box.lower, box.upper)[None])
+            reached = promise(self._problem, self._planes, corners, lead, np.array([corner]))[0]
             is_poor = reached <= max(self._goal[corner], GOOD_LEAD * depth[corner])
-            if is_poor and len(self.boxes) + len(self._queue) < MOST_BOXES:
-                parts = self._split(box, relaxed)
-            if len(parts) == 1:
-                self._leads[corner], self._goal[corner] = design[0], np.inf
-        for part in parts:
-            if part is box:
-                self._enqueue(box, depth)
-            else:
-                self._enqueue(*self._with_lines(part, depth, self._edge_lines(part)))
+            has_room = len(self._shelved) + len(self._queue) < MOST_BOXES
+            if is_poor and has_room and (parts := self._split(box, relaxed)):
+                for part in parts:
+                    self._enqueue(*self._with_lines(part, depth, self._edge_lines(part)))
+                return
+            self._leads[corner], self._goal[corner] = lead[0], np.inf
+        self._enqueue(box, depth)
 
     def _split(self, box: Box, relaxed: Relaxed) -> list[Box]:
-        """Two parts that exclude the mix, or just the box if the mix is a real design.
+        """Two parts that exclude the mix, or none if the mix is a real design.
 
         Of the variables that mix options, or vertices that are not neighbours, the one that mixes
         most money is cut: at its mean for options, and otherwise where the mix flatters it most.
@@ -175,7 +173,7 @@ class _Round:
             lower, upper = box.lower.copy(), box.upper.copy()
             upper[v], lower[v] = grid.size[below], grid.size[above]
             return [replace(box, upper=upper), replace(box, lower=lower)]
-        return [box]
+        return []
 
     def _edge_lines(self, box: Box) -> Floats:
         """The box's least cost, and its least index, which is that of its largest design."""
@@ -183,17 +181,12 @@ class _Round:
         cost = self._least_cost + added - ROUNDING * (abs(self._least_cost) + abs(added))
         return np.array([[1.0, 0.0, cost], [0.0, 1.0, self._planes.floor(box.upper[None])[0]]])
 
-    def _measured(self, box: Box) -> tuple[Box, Floats]:
-        """The box's depths, and the box without the lines that set none of them."""
-        depth, binding = self._corners.depth_allowed(box.lines)
-        return replace(box, lines=box.lines[np.unique(binding)]), depth
-
     def _with_lines(self, box: Box, depth: Floats, lines: Floats) -> tuple[Box, Floats]:
         allowed, _ = self._corners.depth_allowed(lines)
         return replace(box, lines=np.vstack([box.lines, lines])), np.minimum(depth, allowed)
 
     def _excess(self, depth: Floats) -> Floats:
-        return np.minimum(depth, 1e300) - self._goal
+        return np.minimum(depth, np.finfo(np.float64).max) - self._goal
 
     def _enqueue(self, box: Box, depth: Floats) -> None:
         excess = float(self._excess(depth).max())
@@ -203,5 +196,5 @@ class _Round:
             self._shelve(box, depth)
 
     def _shelve(self, box: Box, depth: Floats) -> None:
-        self.boxes.append(box)
+        self._shelved.append(box)
         self._depth = np.maximum(self._depth, depth)

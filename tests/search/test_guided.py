@@ -1,0 +1,158 @@
+import numpy as np
+import piqp
+import pytest
+
+from basinplan.search import census, guided, relaxation, tree
+from basinplan.study.sizes import CostCurve, Size
+from tests.search.landscapes import COSTS, Landscape, epsilon, front_of, random_landscape
+
+
+def assert_proven(landscape, designs, **settings):
+    """Run a search, holding each generation's claims against the (cost, index) `designs`."""
+    search = landscape.search(**settings)
+    for _ in landscape.generations(search):
+        if len(search.front) > 1:
+            assert epsilon(front_of(search), designs) <= search.front_gap + 1e-9
+    cost, index = search.bound().T
+    spanned = designs[(designs[:, 0] >= cost[0]) & (designs[:, 0] <= cost[-1])]
+    assert (np.interp(spanned[:, 0], cost, index) <= spanned[:, 1] + 1e-9).all()
+    assert len(np.unique(search.sizes, axis=0)) == len(search.sizes)
+    return search
+
+
+def joint_front(landscape, count):
+    """The true front of a landscape with linear costs: one QP over sizes and shortfalls a budget."""
+    needs, variables = landscape.yields.shape
+    lower, upper = np.array([(v.lower, v.upper) for v in landscape.variables]).T
+    price = np.array([v.cost(v.upper) for v in landscape.variables])
+    curvature = np.diag(np.repeat([0.0, 2.0], [variables, needs]))
+    rows = np.block(
+        [[-landscape.yields * (upper - lower), -np.eye(needs)], [price, np.zeros(needs)]]
+    )
+    designs = []
+    for budget in np.linspace(0.001, 1, count) * price.sum():
+        solver = piqp.DenseSolver()
+        solver.setup(
+            np.asfortranarray(curvature),
+            np.zeros(len(curvature)),
+            G=np.asfortranarray(rows),
+            h_u=np.append(landscape.yields @ lower - landscape.needs, budget),
+            x_l=np.zeros(len(curvature)),
+            x_u=np.repeat([1.0, np.inf], [variables, needs]),
+        )
+        assert solver.solve() == piqp.PIQP_SOLVED
+        designs.append(lower + np.clip(solver.result.x[:variables], 0, 1) * (upper - lower))
+    return np.column_stack([landscape.cost(np.array(designs)), landscape.index(np.array(designs))])
+
+
+@pytest.mark.parametrize("kind", COSTS[:-1])
+def test_the_gap_is_proven_for_each_kind_of_cost(kind):
+    landscape = random_landscape(4, 2, [kind], dead=0.5)
+    search = assert_proven(landscape, landscape.every_design())
+    assert search.ending == "tolerance"
+    assert search.front_gap <= 0.005
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_gap_is_proven_for_mixes_of_costs_options_and_kinks(seed):
+    landscape = random_landscape(seed, 3, COSTS, options=0.4, dead=0.5, supply=1 + seed % 3)
+    search = assert_proven(landscape, landscape.every_design(), tolerance=0.01, seed=seed)
+    assert search.front_gap <= 0.01
+    for variable, column in zip(landscape.variables, search.sizes.T, strict=True):
+        assert set(column) <= set(variable.options or column)
+        assert variable.lower <= column.min() <= column.max() <= variable.upper
+
+
+@pytest.mark.parametrize(("count", "tolerance"), [(1, 0.001), (7, 0.005), (30, 0.02)])
+def test_the_gap_is_proven_against_a_joint_qp(count, tolerance):
+    landscape = random_landscape(5, count)
+    search = assert_proven(landscape, joint_front(landscape, 60), tolerance=tolerance)
+    assert search.ending == "tolerance"
+    assert len(search.sizes) < 4 / tolerance + 20 * count
+
+
+@pytest.mark.parametrize("listed", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+def test_with_no_tolerance_the_front_of_options_is_exact(seed, listed, monkeypatch):
+    if not listed:
+        monkeypatch.setattr(census, "MOST_DESIGNS", 0)
+    landscape = random_landscape(seed, 5, COSTS[:-1], options=1, dead=0.3)
+    designs = landscape.every_design()
+    search = assert_proven(landscape, designs, tolerance=0)
+    assert isinstance(search.prover, census.Census if listed else tree.Tree)
+    assert search.ending == "exhausted"
+    assert search.front_gap < 1e-5
+    assert len(search.sizes) < len(designs) / 2
+
+
+def test_the_bound_is_as_close_to_the_front_as_the_gap_says():
+    search = random_landscape(6, 3).solve()
+    front, bound = front_of(search), search.bound()
+    assert (np.diff(bound[:, 0]) > 0).all()
+    assert 0 < epsilon(front, bound) < 1.2 * search.front_gap
+
+
+def test_with_no_tolerance_a_range_ends_when_the_front_is_full(monkeypatch):
+    monkeypatch.setattr(guided, "LARGEST_FRONT", 300)
+    search = random_landscape(7, 2).solve(tolerance=0)
+    assert search.ending == "stagnation"
+    assert 0 < search.front_gap < 0.005
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "value"),
+    [(tree, "MOST_BOXES", 2), (tree, "MOST_PROGRAMMES", -90), (relaxation, "MOST_ROUNDS", 1)],
+)
+def test_a_proof_that_runs_into_a_limit_is_weaker_and_still_true(module, limit, value, monkeypatch):
+    monkeypatch.setattr(module, limit, value)
+    landscape = random_landscape(8, 3, ["fixed"])
+    search = assert_proven(landscape, landscape.every_design(), tolerance=0.02)
+    assert (search.ending == "tolerance") == (search.front_gap <= 0.02)
+
+
+def test_the_proof_does_not_trust_the_linear_programme(monkeypatch):
+    monkeypatch.setitem(relaxation.OPTIONS, "dual_feasibility_tolerance", 0.05)
+    monkeypatch.setitem(relaxation.OPTIONS, "primal_feasibility_tolerance", 0.05)
+    landscape = random_landscape(9, 2, ["convex", "fixed"])
+    assert_proven(landscape, landscape.every_design())
+
+
+def test_without_planes_no_small_gap_is_claimed():
+    landscape = random_landscape(10, 2)
+    search = landscape.search()
+    while search.ending is None:
+        sizes = search.ask()
+        scores = landscape.scores(sizes)
+        scores.plane_offset[:] = -np.inf
+        search.tell(sizes, scores)
+    assert search.ending == "stagnation"
+    assert search.front_gap > 0.1
+
+
+@pytest.mark.parametrize("upper", [40, 1e3, 1e6])
+def test_the_front_ends_where_the_shortage_does(upper):
+    variables = tuple(
+        Size(name=name, lower=0, upper=upper, cost=CostCurve(per_unit=price))
+        for name, price in [("cheap", 1), ("dear", 2), ("useless", 0.5)]
+    )
+    landscape = Landscape(variables, np.array([[0.1, 0.1, 0]]), np.array([3.0]), np.zeros(3))
+    search = landscape.solve()
+    assert search.ending == "tolerance"
+    assert search.index[search.front[-1]] < 2e-6
+    assert search.cost[search.front[-1]] == pytest.approx(30, rel=0.006)
+
+
+def test_sizes_that_cost_nothing_are_built_in_full():
+    landscape = random_landscape(11, 3, ["free", "existing"])
+    search = landscape.solve()
+    free = [v.upper if v.cost.per_unit == 0 else v.cost.existing for v in landscape.variables]
+    assert search.sizes.min(axis=0).tolist() == free
+
+
+@pytest.mark.parametrize("population", [2, 20, 100])
+def test_no_generation_outgrows_the_population(population):
+    landscape = random_landscape(12, 2)
+    search = landscape.search(population=population, tolerance=0.01)
+    solves = [0, *(len(search.sizes) for _ in landscape.generations(search))]
+    assert search.ending == "tolerance"
+    assert np.diff(solves).max() <= population
