@@ -1,5 +1,6 @@
 """A client for `basinplan serve`. It gives the same objects as the functions that run locally."""
 
+import logging
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
@@ -205,13 +206,19 @@ class Client:
         return self._patiently(attempt)
 
     def _patiently(self, attempt: Callable[[], Any]) -> Any:
-        give_up = time.monotonic() + self._reconnect_seconds
+        give_up, has_warned = time.monotonic() + self._reconnect_seconds, False
         while True:
             try:
                 result = attempt()
             except ServerError as error:
                 if not self._may_retry(error) or time.monotonic() >= give_up:
                     raise
+                if not has_warned:
+                    notice = "lost the server at %s: trying again for up to %g s"
+                    logging.getLogger(__name__).warning(
+                        notice, self._address, self._reconnect_seconds
+                    )
+                    has_warned = True
                 time.sleep(RETRY_PAUSE_SECONDS)
             else:
                 self._has_answered = True

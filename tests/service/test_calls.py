@@ -132,7 +132,7 @@ def test_too_many_designs_and_too_large_a_message_are_refused(serve):
     with fails_with(StatusCode.INVALID_ARGUMENT) as failure:
         list(server.stub.EvaluateDesigns(request))
     assert "100,000" in violations(failure.value)["designs"]
-    with pytest.raises(ServerError, match="larger than max") as refusal:
+    with pytest.raises(ServerError, match="--max-message-mib") as refusal:
         server.client.plan(parse_study(long_document(70_000)))
     assert refusal.value.code == "RESOURCE_EXHAUSTED"
 

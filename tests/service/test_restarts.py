@@ -91,7 +91,7 @@ def test_sigterm_turns_health_ends_streams_and_keeps_runs(launch, tmp_path):
         assert_same_updates([*seen, *updates], basinplan.iter_plan(study))
 
 
-def test_the_client_gives_up_on_a_server_that_stays_away(launch):
+def test_the_client_gives_up_on_a_server_that_stays_away(launch, caplog):
     server = launch()
     with Client(server.address, reconnect_seconds=0.3) as client:
         run = client.start_run(small_study())
@@ -99,6 +99,7 @@ def test_the_client_gives_up_on_a_server_that_stays_away(launch):
         with pytest.raises(ServerError) as failure:
             client.wait_run(run.id)
     assert failure.value.code == "UNAVAILABLE"
+    assert caplog.text.count("lost the server") == 1
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets another process's limit on file size")

@@ -66,4 +66,6 @@ def server_error(address: Address, error: grpc.RpcError) -> ServerError:
     if code == "UNAVAILABLE" and text.startswith(("failed to connect", "errors resolving", "DNS")):
         cure = "check that `basinplan serve` runs there, and that both ends agree on TLS"
         return ServerError(f"cannot reach a server at {address}: {cure} ({text})", code)
+    if code == "RESOURCE_EXHAUSTED" and "larger than max" in text:
+        text += ": raise the server's --max-message-mib, or send a smaller study"
     return ServerError(f"{address}: {text} ({code})", code)
