@@ -14,7 +14,7 @@ import grpc
 
 from basinplan.operation.results import Design, Operation
 from basinplan.runs.record import Run, RunState
-from basinplan.runs.updates import Plan, Update
+from basinplan.runs.updates import Plan, Update, with_overrides
 from basinplan.service.access import check_token
 from basinplan.service.channel import File, ServerError, open_channel, server_error
 from basinplan.service.enums import to_number
@@ -109,8 +109,8 @@ class Client:
         max_shortage_index: float | None = None,
     ) -> Iterator[Update]:
         """As `basinplan.iter_plan`. The search ends if the loop is left or the connection lost."""
-        message = _search_message(study, method, seed, max_cost, max_shortage_index)
-        return self._updates(self._stub.Plan, pb.PlanRequest(study=message))
+        settings = _settings(method, seed, max_cost, max_shortage_index)
+        return self._search(study, settings)
 
     def plan(
         self,
@@ -122,8 +122,8 @@ class Client:
         max_shortage_index: float | None = None,
     ) -> Plan:
         """As `basinplan.plan`."""
-        message = _search_message(study, method, seed, max_cost, max_shortage_index)
-        return _final_plan(self._updates(self._stub.Plan, pb.PlanRequest(study=message)))
+        settings = _settings(method, seed, max_cost, max_shortage_index)
+        return _final_plan(self._search(study, settings))
 
     def start_run(
         self,
@@ -136,8 +136,9 @@ class Client:
         max_shortage_index: float | None = None,
     ) -> Run:
         """Start a search that the server keeps. The same `request_id` gives the same run."""
+        settings = _settings(method, seed, max_cost, max_shortage_index)
         request = pb.StartRunRequest(
-            study=_search_message(study, method, seed, max_cost, max_shortage_index),
+            study=study_to_message(with_search(study, **settings)),
             request_id=request_id or str(uuid.uuid4()),  # so that a retry starts no second run
         )
         return run_from_message(self._call(self._stub.StartRun, request).run)
@@ -170,7 +171,7 @@ class Client:
         return run_from_message(self._call(self._stub.GetRun, pb.GetRunRequest(id=run_id)).run)
 
     def get_run_study(self, run_id: str) -> Study:
-        """The study that the run was started with."""
+        """The study as it was run, with any settings that `start_run` replaced."""
         request = pb.GetRunStudyRequest(id=run_id)
         parts = self._patiently(lambda: list(self._stream(self._stub.GetRunStudy, request)))
         return study_from_message(study_pb2.Study.FromString(b"".join(p.chunk for p in parts)))
@@ -195,6 +196,10 @@ class Client:
     def delete_run(self, run_id: str) -> None:
         """Stop the run if need be, and remove it from the server."""
         self._call(self._stub.DeleteRun, pb.DeleteRunRequest(id=run_id))
+
+    def _search(self, study: Study, settings: dict[str, object]) -> Iterator[Update]:
+        request = pb.PlanRequest(study=study_to_message(with_search(study, **settings)))
+        return with_overrides(self._updates(self._stub.Plan, request), **settings)
 
     def _call(self, method: Any, request: Any) -> Any:
         def attempt() -> Any:
@@ -248,15 +253,8 @@ class Client:
         return server_error(self._address, error)
 
 
-def _search_message(
-    study: Study,
-    method: Method | None,
-    seed: int | None,
-    max_cost: float | None,
-    max_shortage_index: float | None,
-) -> study_pb2.Study:
-    caps = {"max_cost": max_cost, "max_shortage_index": max_shortage_index}
-    return study_to_message(with_search(study, method=method, seed=seed, **caps))
+def _settings(*values: object) -> dict[str, object]:
+    return dict(zip(("method", "seed", "max_cost", "max_shortage_index"), values, strict=True))
 
 
 def _final_plan(updates: Iterable[Update]) -> Plan:

@@ -198,6 +198,7 @@ def test_plan_streams_the_local_updates(server, changes, options):
     updates = list(server.client.iter_plan(study, **options))
     assert_same_updates(updates, basinplan.iter_plan(study, **options))
     assert [update.generation for update in updates] == list(range(1, len(updates) + 1))
+    assert updates[-1].plan.overrides == options
 
 
 def test_the_last_update_answers_questions(server):
