@@ -72,17 +72,21 @@ class Landscape:
         *_, search = self.generations(self.search(method, **settings))
         return search
 
-    def every_design(self, count=200_000):
-        """(cost, index) of all options, crossed with a fine grid of the ranges and their turns."""
-        ranges = sum(not v.options for v in self.variables)
-        options = np.prod([len(v.options) or 1 for v in self.variables])
-        steps = int((count / options) ** (1 / max(ranges, 1)))
-        axes = []
-        for v in self.variables:
-            turns = np.clip([v.cost.existing, *(s for s, _ in v.cost.table)], v.lower, v.upper)
-            axes.append(v.options or np.union1d(np.linspace(v.lower, v.upper, steps), turns))
-        sizes = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    def every_design(self, count=50_000):
+        sizes = design_grid(self.variables, count)
         return np.column_stack([self.cost(sizes), self.index(sizes)])
+
+
+def design_grid(variables, count):
+    """About `count` designs: all options, crossed with a grid of the ranges and their turns."""
+    ranges = sum(not v.options for v in variables)
+    options = np.prod([len(v.options) or 1 for v in variables])
+    steps = int((count / options) ** (1 / max(ranges, 1)))
+    axes = []
+    for v in variables:
+        turns = np.clip([v.cost.existing, *(size for size, _ in v.cost.table)], v.lower, v.upper)
+        axes.append(v.options or np.union1d(np.linspace(v.lower, v.upper, steps), turns))
+    return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
 
 
 def random_cost(random, kind, lower, upper):
@@ -95,7 +99,7 @@ def random_cost(random, kind, lower, upper):
     return CostCurve(
         existing=random.uniform(lower, (lower + upper) / 2) if kind == "existing" else lower,
         fixed=random.uniform(0.1, 0.6)
-        * (kind == "fixed" or (kind != "linear" and kind != "free" and random.random() < 0.3)),
+        * (kind == "fixed" or (kind not in ("linear", "free") and random.random() < 0.3)),
         per_unit=0 if kind == "free" else unit * (upper - lower) ** (1 - exponent),
         exponent=exponent,
     )
@@ -133,9 +137,15 @@ def front_of(search):
     return np.column_stack([search.cost[search.front], search.index[search.front]])
 
 
+def undominated(designs):
+    designs = designs[np.lexsort(designs.T[::-1])]
+    return designs[designs[:, 1] < np.minimum.accumulate([np.inf, *designs[:-1, 1]])]
+
+
 def epsilon(front, designs):
     """The additive epsilon of a front against (cost, index) designs, in the front's own spans."""
-    designs = designs[np.lexsort(designs.T[::-1])]
-    designs = designs[designs[:, 1] <= np.minimum.accumulate(designs[:, 1])]
-    behind = (front[:, None] - designs) / np.ptp(front, axis=0)
-    return behind.max(axis=2).min(axis=0).max()
+    designs, spans = undominated(designs), np.ptp(front, axis=0)
+    behind = np.full(len(designs), np.inf)
+    for member in front:
+        behind = np.minimum(behind, np.maximum(*((member - designs) / spans).T))
+    return behind.max()

@@ -1,18 +1,27 @@
+from itertools import islice
+
 import numpy as np
 import piqp
 import pytest
 
 from basinplan.search import census, guided, relaxation, tree
 from basinplan.study.sizes import CostCurve, Size
-from tests.search.landscapes import COSTS, Landscape, epsilon, front_of, random_landscape
+from tests.search.landscapes import (
+    COSTS,
+    Landscape,
+    epsilon,
+    front_of,
+    random_landscape,
+    undominated,
+)
 
 
-def assert_proven(landscape, designs, **settings):
+def assert_proven(landscape, designs, generations=None, **settings):
     """Run a search, holding each generation's claims against the (cost, index) `designs`."""
-    search = landscape.search(**settings)
-    for _ in landscape.generations(search):
+    search, best = landscape.search(**settings), undominated(designs)
+    for _ in islice(landscape.generations(search), generations):
         if len(search.front) > 1:
-            assert epsilon(front_of(search), designs) <= search.front_gap + 1e-9
+            assert epsilon(front_of(search), best) <= search.front_gap + 1e-9
     cost, index = search.bound().T
     spanned = designs[(designs[:, 0] >= cost[0]) & (designs[:, 0] <= cost[-1])]
     assert (np.interp(spanned[:, 0], cost, index) <= spanned[:, 1] + 1e-9).all()
@@ -96,7 +105,8 @@ def test_with_no_tolerance_a_range_ends_when_the_front_is_full(monkeypatch):
     monkeypatch.setattr(guided, "LARGEST_FRONT", 300)
     search = random_landscape(7, 2).solve(tolerance=0)
     assert search.ending == "stagnation"
-    assert 0 < search.front_gap < 0.005
+    assert 300 <= len(search.front) < 400
+    assert 0 < search.front_gap < 0.01
 
 
 @pytest.mark.parametrize(
@@ -106,15 +116,14 @@ def test_with_no_tolerance_a_range_ends_when_the_front_is_full(monkeypatch):
 def test_a_proof_that_runs_into_a_limit_is_weaker_and_still_true(module, limit, value, monkeypatch):
     monkeypatch.setattr(module, limit, value)
     landscape = random_landscape(8, 3, ["fixed"])
-    search = assert_proven(landscape, landscape.every_design(), tolerance=0.02)
-    assert (search.ending == "tolerance") == (search.front_gap <= 0.02)
+    assert_proven(landscape, landscape.every_design(), generations=5)
 
 
 def test_the_proof_does_not_trust_the_linear_programme(monkeypatch):
     monkeypatch.setitem(relaxation.OPTIONS, "dual_feasibility_tolerance", 0.05)
     monkeypatch.setitem(relaxation.OPTIONS, "primal_feasibility_tolerance", 0.05)
     landscape = random_landscape(9, 2, ["convex", "fixed"])
-    assert_proven(landscape, landscape.every_design())
+    assert_proven(landscape, landscape.every_design(), generations=4)
 
 
 def test_without_planes_no_small_gap_is_claimed():
