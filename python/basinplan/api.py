@@ -5,7 +5,7 @@ from typing import Literal
 
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design, Operation
-from basinplan.runs.updates import Plan, Update
+from basinplan.runs.updates import Plan, Update, with_overrides
 from basinplan.study.designs import design_matrix
 from basinplan.study.loading import with_search
 from basinplan.study.model import Study
@@ -58,10 +58,13 @@ def iter_plan(
     A setting left as None keeps the study's value. Work is done only as updates are asked for, so
     leaving the loop stops the search.
     """
-    study = with_search(
-        study, method=method, seed=seed, max_cost=max_cost, max_shortage_index=max_shortage_index
-    )
-    return _search(study, threads, dask)
+    settings = {
+        "method": method,
+        "seed": seed,
+        "max_cost": max_cost,
+        "max_shortage_index": max_shortage_index,
+    }
+    return with_overrides(_search(with_search(study, **settings), threads, dask), **settings)
 
 
 def plan(
@@ -89,7 +92,7 @@ def plan(
 
 
 def _search(study: Study, threads: int | None, dask: str | None) -> Iterator[Update]:
-    # The search needs scipy, which is slow to import and which `evaluate` does without.
+    # `evaluate` does without the search's libraries, and so starts sooner.
     from basinplan.runs.runner import Runner
 
     with Evaluator(study, threads=threads, dask=dask) as evaluator:

@@ -1,6 +1,5 @@
 """The command line: which commands there are, and how a failure becomes an exit status."""
 
-import io
 import os
 import sys
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import basinplan
-from basinplan.cli.terminal import complain
+from basinplan.cli.terminal import complain, discard, prepare_streams
 from basinplan.study.faults import StudyError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -33,9 +32,7 @@ COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run one command and exit."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     sys.exit(_run(arguments or ["--help"]))
 
 
@@ -67,8 +64,7 @@ def _flush() -> None:
     try:
         sys.stdout.flush()
     except OSError:
-        # Python would flush again as it exits, and print a traceback of its own.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard(sys.stdout)
         raise
 
 

@@ -36,10 +36,10 @@ def show_plan(
         warn(caution)
     answers = []
     if budget is not None:
-        title = f"Best design for a budget of {words.amount(budget, study.currency)}"
+        title = f"Best design for a budget of {words.as_given(budget, study.currency)}"
         answers.append(("best_for_budget", title, plan.best_for_budget(budget)))
     if target_index is not None:
-        title = f"Cheapest design for a shortage index of {words.amount(target_index)}"
+        title = f"Cheapest design for a shortage index of {words.as_given(target_index)}"
         answers.append(("cheapest_for_index", title, plan.cheapest_for_index(target_index)))
     if as_json:
         if not plan.front:
@@ -53,7 +53,7 @@ def show_plan(
     else:
         _paragraph(words.no_front(study, plan))
     if plan.nearest is not None:
-        _section("Nearest design", words.design_table(study, [""], [plan.nearest]))
+        _section("Nearest design", words.design_table(study, ["Design"], [plan.nearest]))
     if plan.strategies:
         _section("Strategies", words.strategy_table(study, plan))
     if len(plan.stages) > 1:
@@ -62,7 +62,7 @@ def show_plan(
         if design is None:
             say(f"{title}: none on the front.\n")
         else:
-            _section(title, words.design_table(study, [""], [design]))
+            _section(title, words.design_table(study, ["Design"], [design]))
     _paragraph(words.search_summary(plan))
     _paragraph(words.FORESIGHT)
 
@@ -79,7 +79,7 @@ def show_designs(study: Study, designs: Sequence[Design], seconds: float, as_jso
         _section(title, _rows(study, list(enumerate(designs, 1))))
     else:
         for position, design in enumerate(designs, 1):
-            _show_design(study, design, f"design {position}" if len(designs) > 1 else "design")
+            _show_design(study, design, f"Design {position}" if len(designs) > 1 else "Design")
     for position, design in enumerate(designs, 1):
         if design.schedule is not None:
             _show_schedule(study, design.schedule, position)
@@ -111,9 +111,9 @@ def _rows(study: Study, designs: Sequence[tuple[int, Design]]) -> words.Table:
 
 
 def _show_design(study: Study, design: Design, title: str) -> None:
-    table = words.design_table(study, [title], [design])
+    proof = ["Proven lower bound", words.index(design.lower_bound)], ["Status", design.status]
+    table = words.design_table(study, [title], [design], *proof)
     table[0][0] = study.name
-    table += [["Proven lower bound", words.index(design.lower_bound)], ["Status", design.status]]
     print_table(table[0], table[1:])
     if values := design.marginal_values:
         rows = [[words.size_label(v), words.number(values[v.name], 3)] for v in study.variables]

@@ -1,7 +1,6 @@
 """`basinplan evaluate`."""
 
 import time
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -11,13 +10,8 @@ from basinplan.cli import remote
 from basinplan.cli.display import show_designs
 from basinplan.cli.options import AsJson, Dask, StudyFile, Threads, check_one_place, open_study
 from basinplan.cli.terminal import warn
+from basinplan.operation.results import Operation
 from basinplan.study.faults import Fault, StudyError, shown
-
-
-class Operation(StrEnum):
-    optimal = "optimal"
-    standard = "standard"
-    rolling = "rolling"
 
 
 def evaluate(
@@ -33,7 +27,7 @@ def evaluate(
     operation: Annotated[
         Operation,
         typer.Option(help="optimal knows all future inflow; standard and rolling know none."),
-    ] = Operation.optimal,
+    ] = "optimal",
     look_ahead: Annotated[
         int | None,
         typer.Option(metavar="N", min=1, help="Periods that rolling plans for (about a year)."),
@@ -76,7 +70,7 @@ def evaluate(
             results = list(
                 evaluator.designs(
                     sizes,
-                    operation=operation.value,
+                    operation=operation,
                     look_ahead=look_ahead,
                     schedule=schedule,
                     scenario=scenario,
@@ -89,7 +83,7 @@ def evaluate(
             results = client.evaluate(
                 study,
                 wanted,
-                operation=operation.value,
+                operation=operation,
                 look_ahead=look_ahead,
                 schedule=schedule,
                 scenario=scenario,

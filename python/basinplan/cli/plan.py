@@ -4,9 +4,8 @@ import contextlib
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -26,11 +25,6 @@ from basinplan.runs.updates import Plan, Progress, Update
 from basinplan.study.model import Study
 
 
-class Method(StrEnum):
-    guided = "guided"
-    classic = "classic"
-
-
 def _finite(value: float | None) -> float | None:
     if value is not None and not math.isfinite(value):
         raise typer.BadParameter("give a finite number")
@@ -44,7 +38,8 @@ def _amount(metavar: str, text: str) -> object:
 def plan(
     path: StudyFile,
     method: Annotated[
-        Method | None, typer.Option(help="guided proves its front; classic is the paper's MOGA.")
+        Literal["guided", "classic"] | None,
+        typer.Option(help="guided proves its front; classic is the paper's MOGA."),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The search's seed.")] = None,
     tolerance: Annotated[float | None, _amount("GAP", "Stop at this proven gap.")] = None,
@@ -90,7 +85,7 @@ def plan(
     check_one_place(server, dask)
     study = with_search(
         open_study(path),
-        method=method and method.value,
+        method=method,
         seed=seed,
         tolerance=tolerance,
         population=population,

@@ -72,6 +72,7 @@ def _share_done(first: float | None, gap: float | None, tolerance: float | None)
 def _frame(screen: "Console", update: Update, done: float | None) -> "RenderableType":
     from rich.console import Group
     from rich.progress_bar import ProgressBar
+    from rich.spinner import Spinner
     from rich.text import Text
 
     columns = min(PLOT_COLUMNS, screen.width - AXIS_COLUMNS - 2)
@@ -81,7 +82,9 @@ def _frame(screen: "Console", update: Update, done: float | None) -> "Renderable
         lines = plot(update.front, rows, columns, braille=not screen.options.ascii_only)
     width = columns + AXIS_COLUMNS + 1
     bar = ProgressBar(total=None if done is None else 1.0, completed=done or 0.0, width=width)
-    return Group(*map(Text, lines), bar, Text("\n" + _status(update)))
+    status = Text(_status(update))
+    # A generation of a large study takes a while, and the spinner shows that it is being worked on.
+    return Group(*map(Text, lines), bar, Text(), status if update.plan else Spinner("line", status))
 
 
 def plot(front: Sequence[Design], rows: int, columns: int, *, braille: bool) -> list[str]:

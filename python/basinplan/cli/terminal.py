@@ -1,10 +1,12 @@
 """Writing to the terminal. Whatever passes through here is text, never markup or control codes."""
 
+import io
 import json
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -12,6 +14,21 @@ if TYPE_CHECKING:
 # C0 and C1 controls but the line feed, and the marks that reorder text.
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _UNLIMITED_WIDTH = 100_000
+
+
+def prepare_streams() -> None:
+    """Make printing safe in any encoding, and in a process started with a stream closed."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def discard(stream: TextIO) -> None:
+    """Give up on a broken stream, which Python would otherwise flush again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def printable(text: str) -> str:
@@ -28,7 +45,11 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     """A line of progress or advice, on standard error."""
-    print(printable(text), file=sys.stderr, flush=True)
+    # The work goes on when nobody reads its progress.
+    try:
+        print(printable(text), file=sys.stderr, flush=True)
+    except OSError:
+        discard(sys.stderr)
 
 
 def warn(text: str) -> None:

@@ -11,9 +11,9 @@ from basinplan.operation.results import (
 from basinplan.study.model import Reservoir, Scenario, Study
 from basinplan.study.sizes import Floats
 
-# A supply this close to its target, or a storage this close to its limit, counts as on it. As a
-# share, it is above the solver's rounding and far below anything that a gauge can measure.
-ROUNDING = 1e-5
+# A supply this close to its target, or a storage this close to its limit, counts as on it. The
+# index is flat where a shortage vanishes, so an optimal solve can leave shares nearly this large.
+ROUNDING = 1e-4
 
 
 def measure(
@@ -52,7 +52,7 @@ def measure_demand(target: Floats, supply: Floats) -> DemandPerformance:
     # A period with no target is neither met nor short, and does not end a drought.
     periods = np.flatnonzero(target > 0)
     wanted = target[periods]
-    shortage = np.maximum(1 - supply[periods] / wanted, 0.0)
+    shortage = 1 - supply[periods] / wanted
     index = 100 * float(np.sum(shortage**2)) / len(target)
     short = shortage > ROUNDING
     short_count = int(short.sum())
@@ -76,7 +76,7 @@ def measure_demand(target: Floats, supply: Floats) -> DemandPerformance:
     return DemandPerformance(
         shortage_index=index,
         time_reliability=1 - short_count / len(periods),
-        volume_reliability=1 - float(np.sum(shortage * wanted) / wanted.sum()),
+        volume_reliability=1 - float(np.sum(shortage * wanted, where=short) / wanted.sum()),
         resilience=recoveries / short_count,
         vulnerability=float(np.maximum.reduceat(shortage, starts).mean()),
         worst_period=int(periods[worst]),

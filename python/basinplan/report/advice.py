@@ -9,7 +9,7 @@ from basinplan.runs.updates import Plan, Stage
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size
 
-# A sentence names at most this many works or demands, and leaves the rest to a table.
+# A sentence names at most this many works, and leaves the rest to a table.
 MOST_NAMED = 7
 
 
@@ -17,12 +17,18 @@ def headline(study: Study, design: Design) -> str:
     cost = words.amount(design.cost, study.currency)
     if not study.variables:
         return f"This study leaves no size to choose. The system as given costs {cost}."
-    chosen = [work for work in study.variables if design.sizes[work.name] > work.cost.existing]
+    chosen = [work for work in study.variables if design.sizes[work.name] > _existing(work)]
     if not chosen:
-        return "Build nothing new."
+        return f"Build nothing new, at a cost of {cost}." if design.cost else "Build nothing new."
     if len(chosen) > MOST_NAMED:
         return f"Build {len(chosen)} works at the sizes in the table below, at a cost of {cost}."
-    actions = _listed([_action(work, design.sizes[work.name]) for work in chosen])
+    groups = {
+        "build": [work for work in chosen if not _existing(work)],
+        "enlarge": [work for work in chosen if _existing(work)],
+    }
+    actions = ", and ".join(
+        f"{verb} {_to_sizes(works, design)}" for verb, works in groups.items() if works
+    )
     return f"{actions[0].upper()}{actions[1:]}, at a cost of {cost}."
 
 
@@ -40,14 +46,14 @@ def stage_steps(study: Study, stages: Sequence[Stage]) -> list[str]:
         if before is None:
             steps.append(f"{headline(study, design)} The shortage index is then {index}.")
             continue
-        grown = [
-            f"{work.name} to {words.amount(design.sizes[work.name], work.unit)}"
-            for work in study.variables
-            if design.sizes[work.name] > before.design.sizes[work.name]
-        ]
-        what = _listed(grown) if len(grown) <= MOST_NAMED else f"{len(grown)} works"
+        grown = [w for w in study.variables if design.sizes[w.name] > before.design.sizes[w.name]]
+        what = (
+            _to_sizes(grown, design)
+            if len(grown) <= MOST_NAMED
+            else f"{len(grown)} works to the sizes below"
+        )
         extra = words.amount(design.cost - before.design.cost, study.currency)
-        steps.append(f"Enlarge {what}, for {extra} more. The index falls to {index}.")
+        steps.append(f"Bring {what}, for {extra} more. The index falls to {index}.")
     return steps
 
 
@@ -59,11 +65,14 @@ def aggregate_phrase(study: Study) -> str:
     return "the worst" if settings.aggregate == "worst" else "the weighted mean"
 
 
-def _action(work: Size, size: float) -> str:
-    amount = words.amount(size, work.unit)
-    if work.cost.existing > 0:
-        return f"enlarge {work.name} to {amount}"
-    return f"size {work.name} at {amount}"
+def _existing(work: Size) -> float:
+    """What stands already. A cost table says so by a size that costs nothing."""
+    return max((size for size, cost in work.cost.table if not cost), default=work.cost.existing)
+
+
+def _to_sizes(works: Sequence[Size], design: Design) -> str:
+    *others, last = (f"{w.name} to {words.amount(design.sizes[w.name], w.unit)}" for w in works)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _gain(study: Study, plan: Plan, design: Design) -> str:
@@ -72,9 +81,9 @@ def _gain(study: Study, plan: Plan, design: Design) -> str:
     if len(plan.front) == 1:
         return f"Its shortage index is {index}. The search found no other design worth weighing."
     gain = (
-        f"That brings the shortage index down to {index}, from "
-        f"{words.index(cheapest.shortage_index)} for the cheapest design "
-        f"({words.amount(cheapest.cost, study.currency)})."
+        f"That cuts the shortage index (0 means no shortage) to {index}, from "
+        f"{words.index(cheapest.shortage_index)} for the cheapest design, which costs "
+        f"{words.amount(cheapest.cost, study.currency)}."
     )
     if len(plan.front) == 2:
         return f"{gain} Those two are the only designs worth weighing."
@@ -120,7 +129,3 @@ def _caveat(chosen: Findings) -> str:
         f"ahead on average inflow, and {words.index(standard)} if they meet each period's demand "
         "and store the rest."
     )
-
-
-def _listed(phrases: Sequence[str]) -> str:
-    return phrases[0] if len(phrases) == 1 else f"{', '.join(phrases[:-1])} and {phrases[-1]}"

@@ -34,7 +34,7 @@ def chart_data(study: Study, plan: Plan, findings: Sequence[Findings]) -> Docume
         "works": [{"name": work.name, "unit": work.unit} for work in study.variables],
         "front": [_design(study, design) for design in _thin(plan.front, most_designs)],
         "bound": _thin_bound(plan.bound),
-        "firstGeneration": [_rounded(np.array(point)) for point in _thin(plan.first_generation)],
+        "firstGeneration": _thin(plan.first_generation),
         "generations": [progress.generation for progress in history],
         "gaps": [finite(progress.front_gap) for progress in history],
         "variationRates": [finite(progress.variation_rate) for progress in history],
@@ -68,6 +68,7 @@ def _operation(study: Study, findings: Sequence[Findings]) -> Document:
     calendar = study.calendar
     starts = np.arange(0, calendar.periods, periods_a_point(study))
     edges = np.append(starts, calendar.periods)
+    times: Sequence[int | str]
     if calendar.edges is None:
         times, lengths = (starts + 1).tolist(), np.diff(edges)
     else:
@@ -84,6 +85,7 @@ def _operation(study: Study, findings: Sequence[Findings]) -> Document:
     return {
         "isDated": calendar.edges is not None,
         "times": times,
+        "lengths": lengths.tolist(),
         "volumeUnit": study.volume_unit,
         "rateUnit": f"{study.volume_unit} a {'period' if calendar.edges is None else 'day'}",
         "reservoirs": [

@@ -8,10 +8,12 @@ from pathlib import Path
 from basinplan import __version__
 from basinplan.report.documents import plan_document
 from basinplan.report.findings import investigate
+from basinplan.report.page import render_page
 from basinplan.report.sheets import front_sheet, schedule_sheet
 from basinplan.report.words import STRATEGY_TITLES
 from basinplan.runs.updates import Plan
 from basinplan.study.faults import Fault, StudyError
+from basinplan.study.loading import with_search
 from basinplan.study.model import Study
 
 PAGE, RESULT, FRONT, STUDY = "report.html", "result.json", "front.csv", "study-as-run.json"
@@ -43,10 +45,8 @@ def write_report(
     An earlier report there is replaced, and other files are left alone. The strategies are solved
     again, in this process, for their schedules.
     """
-    # The page needs jinja2 and scipy, which a command that only checks its folder does without.
-    from basinplan.report.page import render_page
-
     path = prepare_folder(folder)
+    study = with_search(study, **plan.overrides)
     inputs = json.dumps(dict(study.document), allow_nan=False).encode()
     result = {"study": study.name, "version": __version__, **plan_document(plan)}
     # What needs no solving goes first, so that a failure further on cannot lose the front. The

@@ -1,13 +1,13 @@
 """Places a directed graph in layers, top to bottom, by Sugiyama's method."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 GAP = 22.0  # between neighbours in a layer
 SWEEPS = 12
@@ -57,9 +57,19 @@ def arrange(widths: Sequence[float], edges: Sequence[Edge]) -> Layout:
             row.sort(key=wanted.__getitem__)
             # The positions nearest to those wanted that keep the boxes apart.
             packed = np.cumsum(2 * half[row] + GAP) - half[row]
-            x[row] = isotonic_regression(np.array([wanted[p] for p in row]) - packed).x + packed
+            x[row] = packed + _nearest_rising([wanted[p] for p in row] - packed)
     x -= (x - half).min()
     return Layout(x.tolist(), layer, routes, float((x + half).max()))
+
+
+def _nearest_rising(values: Iterable[float]) -> list[float]:
+    """The least-squares fit that never falls, by pooling adjacent violators."""
+    pools: list[list[float]] = []
+    for value in values:
+        pools.append([value])
+        while len(pools) > 1 and fmean(pools[-2]) > fmean(pools[-1]):
+            pools[-2:] = [pools[-2] + pools[-1]]
+    return [mean for pool in pools for mean in [fmean(pool)] * len(pool)]
 
 
 def _layers(boxes: int, edges: Sequence[Edge]) -> list[int]:

@@ -13,7 +13,7 @@ from basinplan.study.model import Study
 from basinplan.study.sizes import Size
 
 LAYER_HEIGHT, BOX_HEIGHT, SMALL_BOX_HEIGHT, MARGIN = 84, 44, 28, 6
-CELL_WIDTH, PADDING, LONGEST_LABEL = 7.6, 24, 26
+CELL_WIDTH, PADDING, LONGEST_LABEL = 7.8, 24, 26
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -90,7 +90,7 @@ def _scenario_table(findings: Sequence[Findings]) -> words.Table:
 
 def _record(study: Study) -> str:
     calendar = study.calendar
-    record = words.count(calendar.periods, calendar.step or "period")
+    record = words.count(calendar.periods, words.period_noun(calendar))
     if calendar.edges is not None:
         days = calendar.edges.astype("datetime64[D]")
         record += f", {days[0]} to {days[-1] - 1}"

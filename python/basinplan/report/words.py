@@ -38,17 +38,22 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.{decimals}f}"
 
 
-def amount(value: float, unit: str = "") -> str:
+def amount(value: float, unit: str = "", digits: int = 4) -> str:
     """A size or a cost, as it would be typed: 81.45 and 650, without trailing zeros."""
-    text = number(value, 5)
+    text = number(value, digits)
     if "." in text and "e" not in text:
         text = text.rstrip("0").rstrip(".")
     return f"{text} {unit}".rstrip()
 
 
+def as_given(value: float, unit: str = "") -> str:
+    """A figure of the user's own, such as a budget, which must not be rounded."""
+    return amount(value, unit, 12)
+
+
 def index(value: float | None) -> str:
     """A shortage index. What is left below the solver's absolute gap is rounding."""
-    return number(value and round(value, 6))
+    return number(0 if value is not None and value < 1e-6 else value)
 
 
 def percent(share: float) -> str:
@@ -64,6 +69,10 @@ def count(how_many: int, noun: str) -> str:
 
 def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
+
+
+def period_noun(calendar: Calendar) -> str:
+    return "ten-day period" if calendar.step == "dekad" else calendar.step or "period"
 
 
 def period_name(calendar: Calendar, period: int) -> str:
@@ -83,11 +92,13 @@ def search_summary(plan: Plan) -> str:
         return summary
     if plan.front_gap is None:
         return f"{summary} How near this front is to the true one is not proven."
+    if plan.front_gap == 0:
+        return f"{summary} It is proven that no design beats this front."
     # Rounded up, since it is a bound.
     gap = math.ceil(plan.front_gap * 1e4) / 1e4
     return (
-        f"{summary} No design beats this front by more than {gap:.2%} of its span in both cost "
-        "and index: that is proven."
+        f"{summary} It is proven that for any design there is one on this front whose cost and "
+        f"index are each worse by at most {gap:.2%} of the front's span."
     )
 
 
@@ -107,9 +118,9 @@ def no_front(study: Study, plan: Plan) -> str:
     settings = study.search
     caps = []
     if settings.max_cost is not None:
-        caps.append(f"a cost of at most {amount(settings.max_cost, study.currency)}")
+        caps.append(f"a cost of at most {as_given(settings.max_cost, study.currency)}")
     if settings.max_shortage_index is not None:
-        caps.append(f"a shortage index of at most {amount(settings.max_shortage_index)}")
+        caps.append(f"a shortage index of at most {as_given(settings.max_shortage_index)}")
     if caps and plan.generations:
         return f"No design was found with {' and '.join(caps)}."
     return "The search stopped before it had a design."
@@ -124,24 +135,29 @@ def size_range(size: Size) -> str:
     return upper if size.lower == size.upper else f"{amount(size.lower)} to {upper}"
 
 
-def design_table(study: Study, titles: Sequence[str], designs: Sequence[Design]) -> Table:
+def design_table(
+    study: Study, titles: Sequence[str], designs: Sequence[Design], *more_indices: list[str]
+) -> Table:
     """A column for each design, so that any number of works fits."""
     return [
         ["", *titles],
-        *([size_label(v), *(amount(d.sizes[v.name]) for d in designs)] for v in study.variables),
         [with_unit("Cost", study.currency), *(amount(design.cost) for design in designs)],
         [f"Shortage index, {designs[0].operation}", *(index(d.shortage_index) for d in designs)],
+        *more_indices,
+        *([size_label(v), *(amount(d.sizes[v.name]) for d in designs)] for v in study.variables),
     ]
 
 
 def strategy_table(study: Study, plan: Plan) -> Table:
     strategies = plan.strategies
     titles = [STRATEGY_TITLES[strategy.name] for strategy in strategies]
-    return [
-        *design_table(study, titles, [strategy.design for strategy in strategies]),
+    return design_table(
+        study,
+        titles,
+        [strategy.design for strategy in strategies],
         ["Shortage index, rolling", *(index(s.rolling_index) for s in strategies)],
         ["Shortage index, standard", *(index(s.standard_index) for s in strategies)],
-    ]
+    )
 
 
 def stage_table(study: Study, plan: Plan) -> Table:

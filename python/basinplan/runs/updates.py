@@ -1,6 +1,7 @@
 """What a search reports: an update each generation, and a plan at the end."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from basinplan.operation.results import Design
@@ -65,6 +66,8 @@ class Plan:
     bound: tuple[Point, ...] = ()  # a polyline by rising cost that no design lies below
     first_generation: tuple[Point, ...] = ()
     history: tuple[Progress, ...] = ()
+    # The `search` keys that the call replaced, so that a report records the run as it was.
+    overrides: Mapping[str, object] = field(default_factory=dict, compare=False)
 
     def best_for_budget(self, budget: float) -> Design | None:
         """The front's design with the lowest index among those that cost at most `budget`."""
@@ -82,3 +85,10 @@ class Update(Progress):
 
     front: tuple[Design, ...]  # by rising cost
     plan: Plan | None = None
+
+
+def with_overrides(updates: Iterable[Update], **settings: object) -> Iterator[Update]:
+    """The same updates, with the settings that are not None noted in the plan."""
+    overrides = {key: value for key, value in settings.items() if value is not None}
+    for update in updates:
+        yield replace(update, plan=update.plan and replace(update.plan, overrides=overrides))

@@ -9,10 +9,12 @@ const STRATEGY_MARKERS = {
 };
 const PANELS_A_PAGE = 9;
 const SIZES_ON_HOVER = 16;
+// Past this, the seasons of a demand blur into a comb.
+const YEARS_IN_DETAIL = 40;
 
 // Plotly reads tags and entities in any label, so the study's text goes through here.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 5 });
+const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: Math.abs(value) < 1e4 ? 4 : undefined, maximumFractionDigits: 0 });
 const withUnit = (label, unit) => (unit ? `${label} (${unit})` : label);
 const costTitle = withUnit("Cost", data.currency);
 const byId = (id) => document.getElementById(id);
@@ -24,6 +26,7 @@ function axis(title, extra = {}) {
     automargin: true,
     gridcolor: RULE,
     zeroline: false,
+    ticklabelstandoff: 4,
     separatethousands: true,
     exponentformat: "power",
     minexponent: 6,
@@ -93,8 +96,8 @@ function strategyTraces(height, size, isLabelled) {
   return data.strategies.map((strategy) =>
     designTrace([strategy], height, {
       mode: isLabelled ? "markers+text" : "markers",
-      text: [strategy.title],
-      textposition: "top right",
+      text: [strategy.title.split(" ")[0]],
+      textposition: strategy.name === "ample" ? "top center" : "top right",
       textfont: { weight: 600 },
       marker: { ...STRATEGY_MARKERS[strategy.name], size, line: { color: "#fff", width: 1.5 } },
       cliponaxis: false,
@@ -107,14 +110,14 @@ function drawFront(element) {
   const points = (pairs) => ({ x: pairs.map((pair) => pair[0]), y: pairs.map((pair) => pair[1]), hoverinfo: "skip" });
   const index = (design) => design.index;
   const traces = [
-    { ...points(data.firstGeneration), name: "First generation", mode: "markers", marker: { color: "#bcc5ce", size: 5 } },
+    { ...points(data.firstGeneration), name: "First generation", mode: "markers", marker: { color: "#aab4bf", size: 6, symbol: "circle-open" } },
     { ...points(data.bound), name: "Proven bound", mode: "lines", line: { color: SHORT, width: 1.5 } },
     designTrace(data.front, index, { name: "Front", marker: { color: WATER, size: 5 } }),
     ...strategyTraces(index, 14, true),
   ];
   draw(element, traces.filter((trace) => trace.x.length), {
     xaxis: axis(costTitle),
-    yaxis: axis("Shortage index, optimal operation"),
+    yaxis: axis("Shortage index, optimal operation", { rangemode: data.front.length > 1 ? "normal" : "tozero" }),
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "reversed" },
   });
@@ -122,7 +125,7 @@ function drawFront(element) {
 
 function drawSize(element, work, at) {
   const size = (design) => design.sizes[at];
-  const front = designTrace(data.front, size, { marker: { color: WATER, size: 4 } });
+  const front = designTrace(data.front, size, { marker: { color: WATER, size: 4 }, cliponaxis: false });
   const traces = [front, ...strategyTraces(size, 11, false)];
   for (const trace of traces) {
     trace.hovertext = trace.x.map((cost, k) => plain(`${number(trace.y[k])} ${work.unit} at a cost of ${number(cost)}`));
@@ -130,14 +133,39 @@ function drawSize(element, work, at) {
   draw(element, traces, { xaxis: axis(costTitle), yaxis: axis("", { rangemode: "tozero" }) });
 }
 
+// Zooming one chart over time zooms them all, and the zoom outlasts a change of strategy.
+let zoom = null;
+
+function shareZoom(change) {
+  if (!change["xaxis.autorange"] && !("xaxis.range[0]" in change)) return;
+  zoom = change["xaxis.autorange"] ? null : [change["xaxis.range[0]"], change["xaxis.range[1]"]];
+  for (const chart of document.querySelectorAll("#storage .chart, #supply .chart")) {
+    // Unlike relayout, update does not fire the event that led here.
+    Plotly.update(chart, {}, zoom ? { "xaxis.range": [...zoom] } : { "xaxis.autorange": true });
+  }
+}
+
+function yearlyMeans(rates) {
+  const { times, lengths } = data.operation;
+  const years = new Map();
+  rates.forEach((rate, at) => {
+    const middle = `${times[at].slice(0, 4)}-07-01`;
+    const [volume, days] = years.get(middle) ?? [0, 0];
+    years.set(middle, [volume + rate * lengths[at], days + lengths[at]]);
+  });
+  return { x: [...years.keys()], y: [...years.values()].map(([volume, days]) => volume / days), xhoverformat: "%Y" };
+}
+
 function drawOverTime(element, traces) {
   const { times, isDated } = data.operation;
   const mode = times.length > 1 ? "lines" : "markers";
   draw(element, traces.map((trace) => ({ x: times, mode, ...trace })), {
-    xaxis: axis(isDated ? "" : "Period", { type: isDated ? "date" : "linear" }),
+    xaxis: axis(isDated ? "" : "Period", { type: isDated ? "date" : "linear", ...(zoom && { range: [...zoom] }) }),
     yaxis: axis("", { rangemode: "tozero", fixedrange: true }),
     hovermode: "x unified",
+    margin: { l: innerWidth > 500 ? 72 : 40, r: 12, t: 8, b: 24 },
   });
+  element.on("plotly_relayout", shareZoom);
 }
 
 function drawStorage(element, reservoir) {
@@ -150,9 +178,10 @@ function drawStorage(element, reservoir) {
 
 function drawSupply(element, demand) {
   const line = { width: 0, shape: "hvh" };
+  const series = yearly?.checked ? yearlyMeans : (y) => ({ y });
   drawOverTime(element, [
-    { name: "Supply", y: demand.supply[chosenStrategy()], line: { ...line, color: WATER }, fill: "tozeroy", fillcolor: "#9cc4e6" },
-    { name: "Target", y: demand.target, line: { ...line, color: SHORT }, fill: "tonexty", fillcolor: SHORT },
+    { name: "Supply", ...series(demand.supply[chosenStrategy()]), line: { ...line, color: WATER }, fill: "tozeroy", fillcolor: "#9cc4e6" },
+    { name: "Target", ...series(demand.target), line: { ...line, color: SHORT }, fill: "tonexty", fillcolor: SHORT },
   ]);
 }
 
@@ -166,6 +195,7 @@ function drawScenarios(element) {
     hovertext: data.scenarios.map((name, k) => plain(`${name}: ${number(strategy.scenarioIndices[k])}`)),
     hoverinfo: "text",
     mode: "markers",
+    cliponaxis: false,
     marker: { color: STRATEGY_MARKERS[strategy.name].color, size: data.scenarios.length > 30 ? 5 : 9, opacity: 0.7 },
   }));
   const marks = {
@@ -184,6 +214,7 @@ function drawScenarios(element) {
 function drawConvergence(element, { values, goal, scale }) {
   const line = { x: data.generations, y: values, mode: "lines+markers", line: { color: WATER }, marker: { size: 5 } };
   const level = { type: "line", xref: "paper", x0: 0, x1: 1, y0: goal, y1: goal, line: { color: GREY, dash: "dot" } };
+  level.label = { text: "tolerance", textposition: "start", yanchor: "bottom", font: { color: GREY } };
   draw(element, [{ ...line, hoverinfo: "x+y" }], {
     xaxis: axis("Generation", data.generations.length < 10 ? { dtick: 1 } : {}),
     yaxis: axis("", { tickformat: ".3~%", rangemode: "tozero", ...scale }),
@@ -193,7 +224,7 @@ function drawConvergence(element, { values, goal, scale }) {
 
 const measures = [
   {
-    name: "Proven gap to the true front (dotted: the tolerance)",
+    name: "Proven gap to the true front",
     values: data.gaps,
     goal: data.tolerance,
     scale: data.gaps.includes(0) ? {} : { type: "log", dtick: "D2" },
@@ -202,7 +233,13 @@ const measures = [
   { name: "Hypervolume (higher is better)", values: data.hypervolumes, scale: { rangemode: "normal" } },
 ].filter(({ values }) => values.length > 1 && values.some((value) => value !== null));
 
-const { reservoirs, demands, volumeUnit, rateUnit } = data.operation;
+const { reservoirs, demands, volumeUnit, rateUnit, isDated, lengths } = data.operation;
+const yearly = document.querySelector("#yearly input");
+const years = isDated ? lengths.reduce((sum, days) => sum + days) / 365.25 : 0;
+if (yearly && years > YEARS_IN_DETAIL && lengths.length > 2 * years) {
+  yearly.checked = true;
+  yearly.parentElement.hidden = false;
+}
 if (byId("front")) drawFront(byId("front"));
 if (byId("scenario-chart")) drawScenarios(byId("scenario-chart"));
 panels("size-charts", data.works, (work) => withUnit(work.name, work.unit), drawSize);
@@ -212,13 +249,10 @@ const redraws = [
   panels("supply-charts", demands, (demand) => withUnit(demand.name, rateUnit), drawSupply),
 ];
 
-document.querySelector(".chooser")?.addEventListener("change", () => {
+function showChoice() {
   for (const part of document.querySelectorAll("[data-strategy]")) {
     part.hidden = Number(part.dataset.strategy) !== chosenStrategy();
   }
   redraws.forEach((redraw) => redraw());
-});
-// Paper has a width of its own, and printing sends no resize event.
-matchMedia("print").addEventListener("change", () => {
-  document.querySelectorAll(".chart").forEach((chart) => Plotly.relayout(chart, { autosize: true }));
-});
+}
+document.querySelectorAll("#by-strategy input").forEach((input) => input.addEventListener("change", showChoice));
