@@ -75,6 +75,7 @@ def main(**keys):
         (lake(inflow=[6e3, 0, 3e3]), ["'Lake'", "9000 Mm3", "unit"]),
         (lake(inflow=[6e-3, 0, 3e-3]), ["'Lake'", "0.009 Mm3", "unit"]),
         (study(scenarios=[{"name": "wet", "inflow": {"Lake": 3e3}}]), ["'wet'", "'Lake'", "unit"]),
+        (study(junctions=[{"name": "Brook", "inflow": [6e-3, 0, 3e-3]}]), ["'Brook'", "unit"]),
         (lake(capacity={"min": 0, "max": 1}), ["no `cost`"]),
         (lake(inflow={"value": 3000, "unit": "ML"}) | {"units": None}, ["units.volume", "Mm3"]),
     ],

@@ -170,6 +170,13 @@ WATER_NAMES = ",".join(NAMES[month - 1] for month in WATER)
         by_year("year," + ",".join(map(str, range(1, 13)))).replace(",", " "),
         by_year("年," + ",".join(f"{m}月" for m in range(1, 13)), label=lambda y: f"{y - 1911}年"),
         "\n".join(",".join(row.split(",")[::-1]) for row in by_year(YEAR_HEADER).splitlines()),
+        by_year("Year,J,F,M,A,M,J,J,A,S,O,N,D"),
+        by_year(""),
+        *(
+            "\n".join("".join(f"{c:>8}" for c in row.split(",")) for row in by_year(h).splitlines())
+            for h in (YEAR_HEADER, YEAR_HEADER.removeprefix("Year"))
+        ),
+        table("Month,2015,2016", lambda d: f"{d:%b},{flow(d)},{flow(d) + 7}", MONTHS[:12]),
         by_year("site,year," + ",".join(NAMES), label=lambda y: f"1234,{y % 100}"),
         by_year("Water Year," + WATER_NAMES, WATER, years=(2015, 2016, 2017)),
         by_year("Year," + WATER_NAMES, WATER, years=(2015, 2016, 2017)),
@@ -198,6 +205,22 @@ def test_a_long_table_by_water_year(records):
 def test_a_month_of_a_year_by_month_table_is_not_a_yearly_record(records):
     content = by_year(YEAR_HEADER)
     assert "leave `column` out" in records.refusal(content, column="Jan")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "A note, number 1 of 3\n" * 40 + table("date,flow", "{d},{q}", MONTHS),
+        table(
+            "date,flow", "{d:%d %b %Y},", [date(2005 + n // 12, n % 12 + 1, 1) for n in range(120)]
+        )
+        + table("", "{d:%d %b %Y},{q}", MONTHS),
+        table("Year,Month,flow", "{d.year},{d:%Y%m},{q}", MONTHS),
+    ],
+    ids=["mostly notes", "mostly blank", "a year beside whole months"],
+)
+def test_monthly_files(records, content):
+    assert records.read(content) == MONTHLY
 
 
 def test_stations_in_one_long_table(records):
@@ -248,6 +271,11 @@ def test_a_header_merged_over_two_columns(records):
         (table("date,flow,flag", "{d},{q:,.0f},"), {}, ["row 48", "quote"]),
         (table("date,flow", lambda d: f"{d},{comma(d)}"), {}, ["row 2", "quote"]),
         (table("date flow b", lambda d: f"{d} {'' if d.day == 9 else 1} 2"), {}, ["row 10", "NA"]),
+        (
+            by_year(YEAR_HEADER, years=[2015]) + by_year("Year," + WATER_NAMES, years=[2016]),
+            {"column": None},
+            ["row 3", "second table"],
+        ),
         ("flow\n1\n2\n", {}, ["q.csv", "date_column"]),
         ("date,flow\n", {}, ["q.csv", "no rows"]),
         (by_year(",".join(["Day", *NAMES]), years=range(1, 32)), {"column": None}, ["q.csv"]),

@@ -110,6 +110,7 @@ BOMB = "a0: &a0 [0, 0]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         ("date,flow\n2015-01-01,3\n", ["a study is a mapping"]),
         ("[" * 100_000, ["nested"]),
         ('{"a":' * 100_000, ["nested"]),
+        (f"a: [{'0,' * (limits.MAX_YAML_VALUES + 1)}]", ["CSV"]),
         (BOMB, ["aliases"]),
         (json.dumps(lake(capacity=-1), indent="\t"), ["line 11", "-1"]),
         ('{"time": 1,\n"time": 2}', ["line 2", "repeated"]),

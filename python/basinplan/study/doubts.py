@@ -7,8 +7,11 @@ from basinplan.study.faults import shown
 from basinplan.study.model import Link, Reading, Study
 from basinplan.study.periods import lengths
 
-# Confusing two common units is an error of 10 times or more, and most often of hundreds.
+# Confusing two units is most often an error of hundreds of times, which few real basins resemble.
 _FAR = 50
+_MOST_FILLINGS = 5  # of all the storage, in a year
+_LEAST_TOTAL = 0.04  # of the demand, for all inflow
+_LEAST_SHARE = 0.01  # of an equal part of the demand, for one inflow
 
 
 def years_in(study: Study) -> float | None:
@@ -76,16 +79,16 @@ def _units_off(study: Study, inflows: list[tuple[Reading, str]]) -> Iterator[str
     wanted = sum(float(demand.target.sum()) for demand in study.demands)
     storage = sum(reservoir.capacity.upper for reservoir in study.reservoirs) * (years or 1)
     own = {node: reading.total for reading, node in inflows if reading.route[0] != "scenarios"}
-    is_dry = sum(own.values()) * _FAR / 2 < wanted
+    is_dry = sum(own.values()) < _LEAST_TOTAL * wanted
     for reading, node in inflows if wanted else ():
         in_scenario = reading.route[0] == "scenarios"
+        is_flood = reading.total > max(_FAR * wanted, _MOST_FILLINGS * storage)
+        is_trickle = reading.total * len(own) < _LEAST_SHARE * wanted
         # A round number is how people write a source without limit, such as the sea.
-        is_record = reading.form in ("list", "monthly", "file")
+        is_record = reading.form in ("list", "monthly", "file") or len(own) == 1
         if in_scenario and node in own and not 1 / _FAR < reading.total / own[node] < _FAR:
             against, what = own[node], "that node's own inflow"
-        elif (reading.total > _FAR * max(wanted, storage) and (is_record or len(own) == 1)) or (
-            not in_scenario and (is_dry or reading.total * _FAR**2 < wanted)
-        ):
+        elif (is_record and (is_flood or is_trickle)) or (is_dry and not in_scenario):
             against, what = wanted, "all the demands"
         else:
             continue

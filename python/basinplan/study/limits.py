@@ -16,7 +16,7 @@ MAX_MAGNITUDE = 1e30
 MAX_STUDY_BYTES = 64 * 2**20
 MAX_RECORD_BYTES = 256 * 2**20
 MAX_NESTING = 16
-MAX_YAML_VALUES = 5_000_000  # with every alias expanded
+MAX_YAML_VALUES = 2_000_000  # with every alias expanded; JSON is read far faster
 
 
 def estimated_memory(

@@ -21,6 +21,10 @@ _TEXT_KEYS = {"name", "from", "to", "downstream", "file", "currency", "date_form
 _POSITION_KEYS = {"column", "date_column", "sheet"}
 _MOST_LOCATED_ITEMS = 1000  # a later value of a series is placed by its key's line
 _TOO_DEEP = f"values are nested over {limits.MAX_NESTING} deep"
+_TOO_MANY = (
+    f"the file holds over {limits.MAX_YAML_VALUES:,} values or lines, counting what its aliases "
+    "repeat; keep long series in CSV files"
+)
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}")
 _REAL = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(_[0-9]{3})*(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _WORDS: dict[str, object] = {
@@ -105,6 +109,8 @@ class _Tree:
         return document
 
     def read_yaml(self, text: str) -> object:
+        if max(text.count(","), text.count("\n")) > limits.MAX_YAML_VALUES:
+            raise StudyError([Fault("", _TOO_MANY, self._name)])
         # Word processors and web pages leave no-break spaces where YAML needs plain ones.
         events = yaml.parse(text.replace("\xa0", " "), Loader=_Loader)
         documents = []
@@ -171,11 +177,7 @@ class _Tree:
         else:
             raise self._error(event, f"no anchor named {shown(event.anchor)} is complete above")
         if self._count > limits.MAX_YAML_VALUES:
-            raise self._error(
-                event,
-                f"the file holds over {limits.MAX_YAML_VALUES:,} values, counting what its aliases "
-                "repeat; keep long series in CSV files",
-            )
+            raise self._error(event, _TOO_MANY)
         if event.anchor and not isinstance(event, yaml.AliasEvent):
             self._anchors[event.anchor] = _Anchor(value, self._count - before, text)
         return value

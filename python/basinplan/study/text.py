@@ -96,8 +96,7 @@ def decode(
         ) from None
     # DOS ends a file with a mark of its own.
     text = text.rstrip("\x1a\0")
-    if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "```" in text:  # copied from a page or a chat, with its code fence
         text = re.sub(r"(?m)^\ufeff?```\w* *$", "", text)
     if "\0" in text:

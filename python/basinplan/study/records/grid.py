@@ -4,9 +4,11 @@ import csv
 import io
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain
 from pathlib import Path
 
 from basinplan.study import limits
@@ -77,24 +79,54 @@ def spaced_sample(count: int, most: int = 60) -> range:
 
 
 def detect_separator(text: str) -> str:
-    """The separator that leaves two dates or numbers in the most lines."""
+    """The first separator that makes data of about as many lines as any does."""
     if declared := re.match(r'"?sep=(.)"?\n', text):
         return declared[1]
     lines = [line for line in text.split("\n") if line and line[0] != "#"]
     sample = [lines[i][:2000] for i in spaced_sample(len(lines))]
+    data = {
+        separator: [row for line in sample if _is_data(row := _split(line, separator), separator)]
+        for separator in SEPARATORS
+        if any(separator in line for line in sample)
+    }
+    # Wide numbers close the gaps between aligned columns.
+    if any(map(_is_run_together, chain(*data.get("  ", ())))) and _evenness(data[" "]) >= _evenness(
+        data["  "]
+    ):
+        del data["  "]
+    scores = {separator: sum(map(_weight, rows)) for separator, rows in data.items()}
+    return next((s for s, score in scores.items() if score >= 0.8 * max(scores.values())), ",")
 
-    def score(separator: str) -> int:
-        rows = (_split(line, separator)[:40] for line in sample)
-        return sum(sum(is_number(c) or is_written_date(c.strip()) for c in row) > 1 for row in rows)
 
-    scores = {s: score(s) for s in SEPARATORS if any(s in line for line in sample)}
-    best = max(scores.values(), default=0)
-    # Splitting a date at its spaces also gives numbers, even in rows whose value is blank.
-    for separator, lines_won in scores.items():
-        held = sum(separator in line for line in sample)
-        if lines_won >= 0.8 * best or (separator.strip(" ,") and held >= best):
-            return separator
-    return ","
+def _weight(row: list[str]) -> int:
+    """A line of notes may well hold two numbers, but seldom starts with a date."""
+    return (
+        5 if any(is_written_date(cell.strip()) and not is_number(cell) for cell in row[:3]) else 1
+    )
+
+
+def _is_data(row: list[str], separator: str) -> bool:
+    cells = [cell.strip() for cell in row[:40]]
+    read = sum(is_number(cell) or is_written_date(cell) for cell in cells)
+    if separator.startswith(" "):
+        return read > 1 and read >= len(cells) / 3 and not re.search(r"\d[;|]|,$", " ".join(cells))
+    # A date may stand beside nothing but blanks and words.
+    return read > 1 or (
+        len(cells) > 1 and read == sum(bool(re.search(r"\d", c)) for c in cells) == 1
+    )
+
+
+def _is_run_together(cell: str) -> bool:
+    return (
+        " " in cell
+        and all(map(is_number, cell.split()))
+        and not (is_number(cell) or is_written_date(cell))
+    )
+
+
+def _evenness(rows: list[list[str]]) -> int:
+    """How many rows have the commonest number of cells."""
+    return max(Counter(map(len, rows)).values(), default=0)
 
 
 def text_grid(name: str, text: str, separator: str) -> Grid:

@@ -16,38 +16,10 @@ from basinplan.study.records.spelling import (
     year_of,
 )
 from basinplan.study.records.table import MOST_COLUMNS, Table
-from basinplan.study.records.vocabulary import meaning, without_notes
+from basinplan.study.records.vocabulary import YEAR_MEANINGS, meaning
 
 _TOP = 300  # rows searched for a header
 _MOST_HEADER_ROWS = 6
-_MOST_TITLE_ROWS = 60  # above a year-by-month table, and as wide as it
-_YEARS = ("year", "water year")
-
-
-def year_by_month(grid: Grid) -> Table | None:
-    """The table, if it has a row for each year and a column for each month."""
-    wide_rows = [row for row, cells in enumerate(grid.rows[:_TOP]) if len(cells) > 12]
-    for start in wide_rows[:_MOST_TITLE_ROWS]:
-        headers = _headers_above(grid, start)
-        if headers and (months := _month_columns(headers[0])):
-            titles = {c: meaning(title) for c, title in enumerate(headers[0]) if c not in months}
-            rows = range(start, min(start + 20, len(grid.rows)))
-            dated = [c for c in titles if any(map(year_of, grid.column(c, rows)))]
-            named = [c for c in dated if titles[c] in _YEARS]
-            if years := named or [c for c in dated if c < min(months) and titles[c] != "day"]:
-                return Table(grid, start, headers, {"year": years[0 if named else -1]}, months)
-    return None
-
-
-def _month_columns(header: list[str]) -> dict[int, int]:
-    """Column -> month in the order of time, if the header has the 12 months in turn."""
-    numbered = (part_of(without_notes(title).strip(), "month") for title in header[:60])
-    months = [(column, month) for column, month in enumerate(numbered) if month > 0]
-    if sorted(month for _, month in months) == list(range(1, 13)):
-        for order in (months, months[::-1]):
-            if all((b - a) % 12 == 1 for (_, a), (_, b) in pairwise(order)):
-                return dict(order)
-    return {}
 
 
 def long_table(grid: Grid, date_column: int | str | None, style: DateStyle) -> Table:
@@ -61,7 +33,7 @@ def long_table(grid: Grid, date_column: int | str | None, style: DateStyle) -> T
         return is_written_date(cell) or bool(year_of(cell)) or is_serial(cell)
 
     start = _body_start(grid, column, is_dated)
-    table = Table(grid, start, _headers_above(grid, start), {"date": column})
+    table = Table(grid, start, headers_above(grid, start), {"date": column})
     table.dates = _date_parts(table, column, style)
     return table
 
@@ -101,9 +73,10 @@ def _find_dates(grid: Grid, style: DateStyle) -> int:
             if not is_number(cell) and _has_numbers(grid, column):
                 said.setdefault(meaning(cell), column)
     counting = [c for c, cells in enumerate(columns) if _counts_time(cells)]
-    if said.get("date") in counting:
-        return said["date"]
-    for word in _YEARS:
+    for word in ("date", "day", "month"):
+        if said.get(word) in counting:
+            return said[word]
+    for word in YEAR_MEANINGS:
         if word in said:
             return said[word]
     yearly = [c for c, cells in enumerate(columns) if any(map(_is_year_word, cells))]
@@ -153,7 +126,12 @@ def _body_start(grid: Grid, column: int, is_dated: Callable[[int], bool]) -> int
             dated.append(row)
             if len(dated) > 4:
                 break
-        elif not titled and meaning(grid.cell(row, column)) in ("date", "month", "day", *_YEARS):
+        elif not titled and meaning(grid.cell(row, column)) in (
+            "date",
+            "month",
+            "day",
+            *YEAR_MEANINGS,
+        ):
             titled = not any(is_number(c) or is_written_date(c) for c in grid.cells(row))
             if titled and row + 1 < len(grid.rows):
                 dated.clear()
@@ -167,7 +145,7 @@ def _body_start(grid: Grid, column: int, is_dated: Callable[[int], bool]) -> int
     return dated[0] if titled else min(paired[:1] + filled[:1], default=dated[0])
 
 
-def _headers_above(grid: Grid, start: int) -> list[list[str]]:
+def headers_above(grid: Grid, start: int) -> list[list[str]]:
     rows = [grid.cells(row) for row in range(start - 1, -1, -1)[:_MOST_HEADER_ROWS]]
     # Some programs write the header as the last comment.
     above = grid.numbers[start - 1] if start else 0
@@ -185,7 +163,7 @@ def _date_parts(table: Table, column: int, style: DateStyle) -> dict[str, int]:
     cells = [cell for cell in grid.column(column, table.sample) if re.search(r"\d", cell)]
     years = [year for cell in cells if (year := year_of(style.rewrite(cell)))]
     said = {meaning(title): c for c, title in reversed(list(enumerate(table.header)))}
-    named_year = column in (said.get(word) for word in _YEARS)
+    named_year = column in (said.get(word) for word in YEAR_MEANINGS)
     # Spreadsheet days pass 2,500 in 1906, so a record of them soon leaves the range of years.
     is_year = len(years) > 0.7 * len(cells) and (named_year or max(years)[0] < 2500)
     if not is_year:

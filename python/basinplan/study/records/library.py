@@ -13,7 +13,7 @@ from basinplan.study.records.dates import DateOptions, read_dates
 from basinplan.study.records.entries import later_headers, pick
 from basinplan.study.records.grid import Grid, detect_separator, read_grids
 from basinplan.study.records.headers import matching
-from basinplan.study.records.layout import long_table, year_by_month
+from basinplan.study.records.layout import long_table
 from basinplan.study.records.numbers import is_number
 from basinplan.study.records.remarks import remarks
 from basinplan.study.records.spans import find_spans
@@ -21,6 +21,7 @@ from basinplan.study.records.spelling import DateStyle, is_written_date
 from basinplan.study.records.table import Table
 from basinplan.study.records.values import Cleaner
 from basinplan.study.records.vocabulary import meaning
+from basinplan.study.records.year_by_month import without_header, year_by_month
 from basinplan.study.sizes import Floats
 from basinplan.study.units import Unit
 
@@ -106,8 +107,14 @@ class Library:
             return wide, None
         table = self._long_table(grid, series.date_column, options.style)
         if series.column is None:
-            return table, table.only_values()
-        if wide and "year" in table.dates and wide.find(series.column, "column") in wide.months:
+            bare = without_header(table)
+            return (bare, None) if bare else (table, table.only_values())
+        if (
+            wide
+            and wide.grid is grid
+            and "year" in table.dates
+            and wide.find(series.column, "column") in wide.months
+        ):
             raise Refusal("this is a year-by-month table, so leave `column` out")
         try:
             column = table.find(series.column, "column")

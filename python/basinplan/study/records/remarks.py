@@ -21,6 +21,8 @@ def remarks(
     if not len(used):
         return
     column = int(entries.columns[used[0]])
+    if table.months and not table.headers:
+        yield f"{table.grid.name}: no header names the months, so January was taken as first"
     position = series.column
     if position == column + 1 and str(position) in set(table.header) - set(table.titles(column)):
         yield (

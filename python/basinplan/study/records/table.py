@@ -71,7 +71,8 @@ class Table:
         name, cure = str(name), f"give the position of the one you mean as `{key}`"
         if self.grid.is_spaced and self.header:
             widths = {len(self.grid.rows[row]) for row in self.sample}
-            if len(self.header) not in widths:
+            is_short = len(self.header) < width and self.is_numeric(width - 1)
+            if is_short or len(self.header) not in widths:
                 raise Refusal(f"the header's words do not line up with the columns; {cure}")
         for level, row in enumerate(self.headers):
             if found := matching(name, row, self.dates.values()):

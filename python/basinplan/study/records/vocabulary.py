@@ -28,6 +28,7 @@ _DEKADS = {
     )
     for word in words.split()
 }
+YEAR_MEANINGS = ("year", "water year")
 _HEADERS = {
     "date": r"date|datetime|timestamp|time|datum|fecha|data|period|日期|時間|时间|年月日?|.*date"
     r"|yyyy.?mm(.?dd)?",
