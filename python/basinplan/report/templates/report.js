@@ -14,7 +14,9 @@ const YEARS_IN_DETAIL = 40;
 
 // Plotly reads tags and entities in any label, so the study's text goes through here.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: Math.abs(value) < 1e4 ? 4 : undefined, maximumFractionDigits: 0 });
+const digits = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 });
+const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+const number = (value) => (value < 1e4 ? digits : whole).format(value);
 const withUnit = (label, unit) => (unit ? `${label} (${unit})` : label);
 const costTitle = withUnit("Cost", data.currency);
 const byId = (id) => document.getElementById(id);
@@ -72,29 +74,29 @@ function panels(id, items, title, drawItem) {
   return pager.onchange;
 }
 
-function describe(design, title) {
+function describe(design) {
   const sizes = data.works.map((work, at) => `${work.name}: ${number(design.sizes[at])} ${work.unit}`);
   const hidden = sizes.splice(SIZES_ON_HOVER).length;
   const lines = [`Cost: ${number(design.cost)} ${data.currency}`, `Shortage index: ${number(design.index)}`];
-  return [...(title ? [title] : []), ...lines, ...sizes, ...(hidden ? [`and ${hidden} more in front.csv`] : [])]
+  return [...(design.title ? [design.title] : []), ...lines, ...sizes, ...(hidden ? [`and ${hidden} more in front.csv`] : [])]
     .map(plain)
     .join("<br>");
 }
 
-function designTrace(designs, height, look) {
+function designTrace(designs, { height, hover }, look) {
   return {
     x: designs.map((design) => design.cost),
     y: designs.map(height),
-    hovertext: designs.map((design) => describe(design, design.title)),
+    hovertext: designs.map(hover),
     hoverinfo: "text",
     mode: "markers",
     ...look,
   };
 }
 
-function strategyTraces(height, size, isLabelled) {
+function strategyTraces(view, size, isLabelled) {
   return data.strategies.map((strategy) =>
-    designTrace([strategy], height, {
+    designTrace([strategy], view, {
       mode: isLabelled ? "markers+text" : "markers",
       text: [strategy.title.split(" ")[0]],
       textposition: strategy.name === "ample" ? "top center" : "top right",
@@ -108,12 +110,12 @@ function strategyTraces(height, size, isLabelled) {
 
 function drawFront(element) {
   const points = (pairs) => ({ x: pairs.map((pair) => pair[0]), y: pairs.map((pair) => pair[1]), hoverinfo: "skip" });
-  const index = (design) => design.index;
+  const view = { height: (design) => design.index, hover: describe };
   const traces = [
     { ...points(data.firstGeneration), name: "First generation", mode: "markers", marker: { color: "#aab4bf", size: 6, symbol: "circle-open" } },
     { ...points(data.bound), name: "Proven bound", mode: "lines", line: { color: SHORT, width: 1.5 } },
-    designTrace(data.front, index, { name: "Front", marker: { color: WATER, size: 5 } }),
-    ...strategyTraces(index, 14, true),
+    designTrace(data.front, view, { name: "Front", marker: { color: WATER, size: 5 } }),
+    ...strategyTraces(view, 14, true),
   ];
   draw(element, traces.filter((trace) => trace.x.length), {
     xaxis: axis(costTitle),
@@ -124,12 +126,12 @@ function drawFront(element) {
 }
 
 function drawSize(element, work, at) {
-  const size = (design) => design.sizes[at];
-  const front = designTrace(data.front, size, { marker: { color: WATER, size: 4 }, cliponaxis: false });
-  const traces = [front, ...strategyTraces(size, 11, false)];
-  for (const trace of traces) {
-    trace.hovertext = trace.x.map((cost, k) => plain(`${number(trace.y[k])} ${work.unit} at a cost of ${number(cost)}`));
-  }
+  const view = {
+    height: (design) => design.sizes[at],
+    hover: (design) => plain(`${number(design.sizes[at])} ${work.unit} at a cost of ${number(design.cost)}`),
+  };
+  const front = designTrace(data.front, view, { marker: { color: WATER, size: 4 }, cliponaxis: false });
+  const traces = [front, ...strategyTraces(view, 11, false)];
   draw(element, traces, { xaxis: axis(costTitle), yaxis: axis("", { rangemode: "tozero" }) });
 }
 
