@@ -2,11 +2,10 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use pulp::{Arch, Scalar, Simd, WithSimd};
-
 use crate::barrier::{Barrier, period_footprint};
 use crate::group::{Group, Series};
 use crate::job::{Job, Method, Outcome, Settings};
+use crate::lanes::Simd;
 use crate::{optimal, plain, rolling, standard};
 
 /// Says whether to give up.
@@ -28,22 +27,22 @@ pub fn run(jobs: &[Job], settings: &Settings, stop: Stop) -> Result<Vec<Outcome>
     let threads = settings.threads.min(affordable).min(jobs.len()).max(1);
     // Narrower registers mean less memory to sweep, so none is used wider than the jobs can fill.
     let longest_run = jobs.chunk_by(same_network).map(<[Job]>::len).max().unwrap_or(1);
-    let useful = longest_run.min(jobs.len().div_ceil(threads)).next_power_of_two();
+    let useful = longest_run.min(jobs.len().div_ceil(threads));
     let most = settings.max_lanes.min(affordable / threads);
     let batch = Batch { jobs, settings, stop, threads };
+    let worthwhile = |lanes: usize| lanes <= most && useful > 1;
 
-    if useful == 1 || most < 2 {
-        return batch.with_simd(Scalar::new());
-    }
     #[cfg(target_arch = "x86_64")]
-    if most < 4 {
-        return batch.with_simd(Scalar::new());
-    } else if useful.min(most) < 8
-        && let Some(simd) = pulp::x86::V3::try_new()
-    {
-        return batch.with_simd(simd);
+    if let Some(simd) = pulp::x86::V4::try_new().filter(|_| worthwhile(8) && useful > 4) {
+        return batch.run(simd);
+    } else if let Some(simd) = pulp::x86::V3::try_new().filter(|_| worthwhile(4)) {
+        return batch.run(simd);
     }
-    Arch::new().dispatch(batch)
+    #[cfg(target_arch = "aarch64")]
+    if let Some(simd) = pulp::aarch64::Neon::try_new().filter(|_| worthwhile(2)) {
+        return batch.run(simd);
+    }
+    batch.run(pulp::Scalar::new())
 }
 
 fn same_network(a: &Job, b: &Job) -> bool {
@@ -64,10 +63,8 @@ struct Batch<'a> {
     threads: usize,
 }
 
-impl WithSimd for Batch<'_> {
-    type Output = Result<Vec<Outcome>, Cancelled>;
-
-    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+impl Batch<'_> {
+    fn run<S: Simd>(&self, simd: S) -> Result<Vec<Outcome>, Cancelled> {
         let runs = self.jobs.chunk_by(same_network);
         let groups: Vec<_> = runs.flat_map(|run| run.chunks(S::F64_LANES)).collect();
         let next = AtomicUsize::new(0);
@@ -95,9 +92,7 @@ impl WithSimd for Batch<'_> {
         done.sort_by_key(|(number, _)| *number);
         Ok(done.into_iter().flat_map(|(_, outcomes)| outcomes).collect())
     }
-}
 
-impl Batch<'_> {
     fn solve<S: Simd>(
         &self,
         simd: S,

@@ -4,7 +4,7 @@
 //! closed form. Their sum is a lower bound whatever the prices are, and it is linear in the arcs'
 //! limits, so it bounds every other design too.
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 use crate::group::{Group, cost, limit, price_drop, reduced_cost};
 use crate::job::{Outcome, Probe};

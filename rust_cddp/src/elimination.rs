@@ -10,7 +10,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 use crate::lanes::Lanes;
 

@@ -1,6 +1,6 @@
 //! Jobs that share a network, side by side in SIMD lanes.
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 use crate::job::Job;
 use crate::lanes::{Lanes, vectorized};
@@ -10,7 +10,7 @@ use crate::network::{Network, Terms};
 pub struct Group<'a, S: Simd> {
     pub simd: S,
     pub network: &'a Network,
-    /// The lanes that hold a job. The others repeat the last one.
+    /// The lanes that hold a job. The others repeat the last one, and nothing waits for them.
     pub jobs: usize,
     pub inflow: Series<'a, S>,
     /// (arcs,)

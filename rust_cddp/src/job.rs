@@ -58,7 +58,7 @@ impl Default for Settings {
             method: Method::Smoothed,
             tolerance: 1e-6,
             cost_floor: 1.0,
-            max_sweeps: 200,
+            max_sweeps: 300,
             schedules: false,
             probes: Vec::new(),
             threads: 1,
@@ -118,8 +118,16 @@ impl Outcome {
         }
     }
 
-    pub(crate) fn is_proven(&self, settings: &Settings) -> bool {
-        self.cost.is_finite() && self.cost - self.lower_bound <= settings.allowed_gap(self.cost)
+    /// Sets the status that the solve has if it goes no further.
+    pub(crate) fn judge(&mut self, settings: &Settings) {
+        let gap = self.cost - self.lower_bound;
+        self.status = if gap.is_finite() && gap <= settings.allowed_gap(self.cost) {
+            Status::Optimal
+        } else if self.sweeps >= settings.max_sweeps {
+            Status::SweepLimit
+        } else {
+            Status::Stalled
+        };
     }
 }
 

@@ -5,16 +5,43 @@
 
 use std::ops::{Add, AddAssign, BitAnd, BitOr, Div, Mul, Neg, Not, Sub, SubAssign};
 
-use pulp::{Simd, bytemuck};
+use pulp::bytemuck;
 
-#[derive(Clone, Copy, Debug)]
+/// An instruction set.
+pub trait Simd: pulp::Simd {
+    /// pulp's vectors are aligned as single floats, so in an array each would straddle two cache
+    /// lines. This type has the alignment of a whole register.
+    type Register: Copy + Send;
+}
+
+impl Simd for pulp::Scalar {
+    type Register = f64;
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Simd for pulp::x86::V3 {
+    type Register = std::arch::x86_64::__m256d;
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Simd for pulp::x86::V4 {
+    type Register = std::arch::x86_64::__m512d;
+}
+
+#[cfg(target_arch = "aarch64")]
+impl Simd for pulp::aarch64::Neon {
+    type Register = std::arch::aarch64::float64x2_t;
+}
+
+#[derive(Clone, Copy)]
 pub struct Lanes<S: Simd> {
     simd: S,
     values: S::f64s,
+    _alignment: [S::Register; 0],
 }
 
 /// One truth value for each lane.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub struct Mask<S: Simd> {
     simd: S,
     bits: S::m64s,
@@ -29,7 +56,7 @@ pub fn vectorized<S: Simd, T>(simd: S, kernel: impl FnOnce() -> T) -> T {
     if const { S::F64_LANES == 1 }
         && let Some(fused) = pulp::x86::V3::try_new()
     {
-        return Simd::vectorize(fused, kernel);
+        return pulp::Simd::vectorize(fused, kernel);
     }
     simd.vectorize(kernel)
 }
@@ -37,7 +64,7 @@ pub fn vectorized<S: Simd, T>(simd: S, kernel: impl FnOnce() -> T) -> T {
 impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
-        Self { simd, values: simd.splat_f64s(value) }
+        Self { simd, values: simd.splat_f64s(value), _alignment: [] }
     }
 
     #[inline(always)]
@@ -63,7 +90,7 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     fn with(self, values: S::f64s) -> Self {
-        Self { simd: self.simd, values }
+        Self { values, ..self }
     }
 
     /// `self + a * b`, rounded once.
@@ -85,7 +112,9 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     pub fn abs(self) -> Self {
-        self.with(self.simd.abs_f64s(self.values))
+        // pulp's own `abs` is not inlined.
+        let magnitude = self.all(f64::from_bits(u64::MAX >> 1));
+        self.with(self.simd.and_f64s(self.values, magnitude.values))
     }
 
     #[inline(always)]
@@ -130,11 +159,6 @@ impl<S: Simd> Mask<S> {
         let like = Lanes::splat(self.simd, 0.0);
         let (if_true, if_false) = (if_true.spread(like).values, if_false.spread(like).values);
         like.with(self.simd.select_f64s(self.bits, if_true, if_false))
-    }
-
-    #[inline(always)]
-    pub fn lane(self, lane: usize) -> bool {
-        self.pick(1.0, 0.0).lane(lane) > 0.0
     }
 
     #[inline(always)]

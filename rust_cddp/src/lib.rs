@@ -9,6 +9,7 @@ mod active;
 mod barrier;
 mod batch;
 mod bound;
+mod descent;
 mod elimination;
 mod group;
 mod job;

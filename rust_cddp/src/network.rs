@@ -98,6 +98,12 @@ impl Network {
         self.layout.arcs.len()
     }
 
+    /// The number of bounds under the barrier.
+    #[inline(always)]
+    pub(crate) fn bounds(&self) -> usize {
+        self.periods() * (self.arcs() + self.layout.capped_arcs)
+    }
+
     #[inline(always)]
     pub(crate) fn terms(&self, period: usize) -> &[Terms] {
         &self.profiles[row(self.profile_of_period[period] as usize, self.arcs())]
@@ -137,7 +143,7 @@ impl Scales {
     fn of(profiles: &[Terms], arcs: usize) -> Self {
         let curved = || profiles.iter().filter(|terms| terms.curvature > 0.0);
         let volume = typical(curved().map(|terms| terms.aim))
-            .or_else(|| typical(profiles.iter().map(|terms| terms.limit)))
+            .or_else(|| typical(profiles.iter().map(|terms| terms.aim)))
             .unwrap_or(1.0);
         let price = typical(curved().map(|terms| terms.curvature * terms.aim))
             .or_else(|| typical(profiles.iter().map(|terms| terms.toll.abs())))

@@ -3,7 +3,7 @@
 //! The backward sweep builds each value function under one working set. Where a reservoir is full
 //! or empty that quadratic is wrong on one side, so the iteration can stall short of the optimum.
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 use crate::active::{self, Guide, StageQp, keep_water};
 use crate::batch::{Cancelled, Stop, check};
@@ -63,11 +63,7 @@ pub fn solve<S: Simd>(
             bound.improve(lane, outcome);
             let narrowed = outcome.cost - outcome.lower_bound < 0.99 * gap_before;
             idle[lane] = if narrowed { 0 } else { idle[lane] + 1 };
-            if outcome.is_proven(settings) {
-                outcome.status = Status::Optimal;
-            } else if outcome.sweeps >= settings.max_sweeps {
-                outcome.status = Status::SweepLimit;
-            }
+            outcome.judge(settings);
             outcome.status == Status::Stalled && idle[lane] < PATIENCE
         });
     }

@@ -2,18 +2,19 @@
 //!
 //! A plan knows the stored water and the present period's inflow, and no later inflow.
 
-use pulp::Simd;
+use crate::lanes::Simd;
 use std::ops::Range;
 
 use crate::active::{self, keep_water};
 use crate::barrier::Barrier;
 use crate::batch::{Cancelled, Stop};
+use crate::descent::{Descent, TEMPERS};
 use crate::group::{Group, Series};
 use crate::job::{Outcome, Settings};
-use crate::lanes::vectorized;
+use crate::lanes::{Lanes, Mask, vectorized};
 use crate::layout::row;
 use crate::network::{Network, Terms};
-use crate::optimal::Descent;
+use crate::optimal::SMOOTHED_REACH;
 use crate::standard::simulated;
 
 /// A longer look-ahead is planned in this many blocks, which lengthen with distance.
@@ -28,9 +29,7 @@ pub fn operate<S: Simd>(
     stop: Stop,
 ) -> Result<Vec<Outcome>, Cancelled> {
     let (network, periods) = (group.network, group.network.periods());
-    let lanes: Vec<_> = (0..group.jobs).collect();
     let mut schedule = Vec::new();
-    let mut flows = group.zeros(network.arcs());
     let mut stored = group.initial.clone();
     let mut cost = group.splat(0.0);
     let mut sweeps = vec![0u32; group.jobs];
@@ -45,21 +44,44 @@ pub fn operate<S: Simd>(
         let share = blocks.len() as f64 / periods as f64;
         let accuracy = Settings { cost_floor: settings.cost_floor * share, ..settings.clone() };
 
-        let mut descent = Descent::start(&plan, barrier);
-        descent.close_gap(&plan, barrier, &lanes, 1.0, &accuracy, stop)?;
-        active::forward(&plan, &barrier.settle(&plan), group.splat(1.0), 1, &mut flows);
+        let mut flows = first_step(&plan, barrier, &accuracy, &mut sweeps, stop)?;
         keep_water(&plan, &mut flows);
 
         cost += group.cost(period, &flows);
         group.carry_over(period, &flows, &mut stored);
-        for (total, &these) in sweeps.iter_mut().zip(&descent.sweeps) {
-            *total = total.saturating_add(these);
-        }
         if settings.schedules {
             schedule.extend_from_slice(&flows);
         }
     }
     Ok(simulated(group, settings, cost, &schedule, &sweeps))
+}
+
+/// The first period's flows in the best plan.
+fn first_step<S: Simd>(
+    plan: &Group<S>,
+    barrier: &mut Barrier<S>,
+    settings: &Settings,
+    sweeps: &mut [u32],
+    stop: Stop,
+) -> Result<Vec<Lanes<S>>, Cancelled> {
+    let mut flows = plan.zeros(plan.network.arcs());
+    let mut found = flows.clone();
+    let mut open: Vec<_> = (0..plan.jobs).collect();
+    for temper in &TEMPERS {
+        let mut descent = Descent::start(plan, barrier, temper, |_| settings.max_sweeps);
+        descent.close_gap(&open, |cost| settings.allowed_gap(cost), sweeps, stop)?;
+        let guide = descent.barrier.settle(plan);
+        active::forward(plan, &guide, plan.splat(SMOOTHED_REACH), 1, &mut found);
+        let fresh = Mask::from_fn(plan.simd, |lane| open.contains(&lane));
+        for (flow, &found) in flows.iter_mut().zip(&found) {
+            *flow = fresh.pick(found, *flow);
+        }
+        open.retain(|&lane| descent.is_spent(lane));
+        if open.is_empty() {
+            break;
+        }
+    }
+    Ok(flows)
 }
 
 /// Cuts `span` periods from `first` into blocks. The first block is one period.

@@ -1,6 +1,6 @@
 //! The standard operating policy: meet today's demand as fully as possible, and store the rest.
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 use crate::active::{StageArc, StageQp, WaterKeeper, shut_down};
 use crate::batch::{Cancelled, Stop, check};

@@ -34,7 +34,7 @@ def open_backend(basin: Basin, threads: int | None, dask: str | None) -> Backend
     _require_dask()
     from basinplan.operation.cluster import Cluster
 
-    return Cluster(basin.study, dask)
+    return Cluster(basin, dask)
 
 
 def check_cluster(address: str) -> None:

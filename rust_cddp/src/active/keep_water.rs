@@ -4,7 +4,7 @@
 //! stores as much as it can and moves as little as it can. More stored water never harms a later
 //! period, since it can always be spilled.
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 use super::{StageArc, StageQp};
 use crate::group::{Group, draw, limit, price_drop};
@@ -83,7 +83,7 @@ impl<'a, S: Simd> WaterKeeper<'a, S> {
 
         // The proximal term is too weak to outweigh any toll. It settles what they leave open, by
         // drawing reservoirs down in proportion to their size.
-        let conductance = volume * (4.0 / self.finest);
+        let conductance = if hold_storage { volume } else { room * 16.0 } * (4.0 / self.finest);
         for (a, (arc, terms, size)) in group.arcs(period).enumerate() {
             let (flow, mut upper) = (flows[a], limit(arc, terms, size));
             let (mut lower, mut centre, mut conductance) = (zero, zero, conductance);

@@ -6,7 +6,7 @@
 mod keep_water;
 mod stage_qp;
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 pub use self::keep_water::{WaterKeeper, keep_water};
 pub use self::stage_qp::{Future, StageArc, StageQp};

@@ -16,7 +16,7 @@
 //!   no step has length zero, and the dual objective rises with each. A lane that still has not
 //!   finished after many steps is reported as unsolved.
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 use crate::elimination::{Laplacian, Part};
 use crate::group::{draw, price_drop};
@@ -29,7 +29,10 @@ const BALANCE: f64 = 1e-13;
 /// The cycle guard's margin, as a share of the imbalance allowed at the arc's ends.
 const MARGIN: f64 = 0.05;
 /// Each node's leak, as a share of the smallest conductance.
-const LEAK: f64 = 1e-7;
+const LEAK: f64 = 1e-9;
+/// What the leak shrinks by after a whole step that left an imbalance, so that the next goes further.
+const LEAK_SHRINKAGE: f64 = 1e-4;
+const LEAST_LEAK: f64 = 1e-25;
 
 #[derive(Clone, Copy)]
 pub struct StageArc<S: Simd> {
@@ -110,14 +113,16 @@ impl<'a, S: Simd> StageQp<'a, S> {
         future: Option<&Future<S>>,
     ) -> Mask<S> {
         let total = self.prepare(terms, usual, volume, future);
+        let least_leak = self.leak * (LEAST_LEAK / LEAK);
         let patience = 2 * self.arcs.len() + 8;
         let mut iteration = 0;
         loop {
             // Nodes that the working set ties together share their rounding errors, and then a
             // small one cannot meet its own tolerance.
-            let shared = if iteration < patience { total.all(0.0) } else { total };
+            let shared = if iteration < patience { total.all(0.0) } else { total * 10.0 };
             let solved = self.measure(terms, shared);
             if !(!solved).any() || iteration == 8 * patience {
+                self.snap_to_bounds();
                 return solved;
             }
             self.assemble(terms, future);
@@ -127,6 +132,8 @@ impl<'a, S: Simd> StageQp<'a, S> {
             order.expand(Part::Whole, &self.factors, &mut self.sides);
             let length = self.distance_to_next_change(terms);
             self.advance(length, solved);
+            let shrunk = (self.leak * LEAK_SHRINKAGE).max(least_leak);
+            self.leak = (length.below(1.0) | solved).pick(self.leak, shrunk);
             iteration += 1;
         }
     }
@@ -230,6 +237,16 @@ impl<'a, S: Simd> StageQp<'a, S> {
             }
         }
         length
+    }
+
+    /// A flow within rounding of a bound is reported as on it.
+    #[inline(always)]
+    fn snap_to_bounds(&mut self) {
+        for ((flow, arc), &margin) in self.flows.iter_mut().zip(&self.arcs).zip(&self.margins) {
+            let near = (margin * MARGIN.recip()).min((arc.upper - arc.lower) * 1e-9);
+            *flow = flow.below(arc.lower + near).pick(arc.lower, *flow);
+            *flow = flow.above(arc.upper - near).pick(arc.upper, *flow);
+        }
     }
 
     #[inline(always)]

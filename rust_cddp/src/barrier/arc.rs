@@ -3,11 +3,9 @@
 //! Nothing here is stored between sweeps. Working a step out again from the node prices is quicker
 //! than fetching it, since a long horizon does not fit in the cache.
 
-use pulp::Simd;
+use crate::lanes::{Lanes, Simd};
 
-use crate::lanes::Lanes;
-
-/// An arc's place in the interior, or a step of it.
+/// An arc's place strictly inside its bounds.
 #[derive(Clone, Copy)]
 pub struct Point<S: Simd> {
     /// Whether `room` and `ceiling_price` mean anything.
@@ -21,110 +19,102 @@ pub struct Point<S: Simd> {
 }
 
 impl<S: Simd> Point<S> {
-    /// The arc's part of the duality gap, with one point's flow and another's multipliers.
+    /// `sum` plus the arc's part of the duality gap.
     #[inline(always)]
-    pub fn gap(&self, multipliers: &Self, sum: Lanes<S>) -> Lanes<S> {
-        let sum = sum.plus(self.flow, multipliers.floor_price);
-        if self.capped { sum.plus(self.room, multipliers.ceiling_price) } else { sum }
+    pub fn add_gap(&self, sum: Lanes<S>) -> Lanes<S> {
+        let sum = sum.plus(self.flow, self.floor_price);
+        if self.capped { sum.plus(self.room, self.ceiling_price) } else { sum }
     }
-}
 
-/// The equations linearised at a point.
-#[derive(Clone, Copy)]
-pub struct Newton<S: Simd> {
-    pub point: Point<S>,
     /// How much the flow rises for each unit that its reduced cost falls.
-    pub conductance: Lanes<S>,
-    pub per_flow: Lanes<S>,
-    pub per_room: Lanes<S>,
+    #[inline(always)]
+    pub fn conductance(&self, curvature: f64) -> Lanes<S> {
+        let (ease, stiffness) = self.ease_and_stiffness(curvature);
+        ease / stiffness
+    }
+
+    #[inline(always)]
+    fn ease_and_stiffness(&self, curvature: f64) -> (Lanes<S>, Lanes<S>) {
+        let floor = self.floor_price.plus(self.flow, curvature);
+        if self.capped {
+            (self.flow * self.room, (self.ceiling_price * self.flow).plus(floor, self.room))
+        } else {
+            (self.flow, floor)
+        }
+    }
 }
 
-impl<S: Simd> Newton<S> {
-    /// One division gives all three reciprocals.
+/// The predictor: the Newton step towards a gap of zero.
+#[derive(Clone, Copy)]
+pub struct Predictor<S: Simd> {
+    point: Point<S>,
+    conductance: Lanes<S>,
+    per_flow: Lanes<S>,
+    per_room: Lanes<S>,
+    flow: Lanes<S>,
+    /// The flow's step as a share of the flow. The floor price's is `-1 - floor_share`.
+    pub floor_share: Lanes<S>,
+    /// The flow's step as a share of the room. The ceiling price's is `ceiling_share - 1`.
+    pub ceiling_share: Lanes<S>,
+}
+
+/// A step of the flow and of its two multipliers.
+pub struct Direction<S: Simd> {
+    pub flow: Lanes<S>,
+    pub floor_price: Lanes<S>,
+    pub ceiling_price: Lanes<S>,
+}
+
+impl<S: Simd> Predictor<S> {
+    /// `reduced_cost` is that after the prices' own step.
     #[inline(always)]
-    pub fn at(point: Point<S>, curvature: f64) -> Self {
-        let floor = point.floor_price.plus(point.flow, curvature);
-        if point.capped {
-            let product = point.flow * point.room;
-            let stiffness = (floor * point.room).plus(point.ceiling_price, point.flow);
-            let inverse = (product * stiffness).recip();
-            let per_product = inverse * stiffness;
-            Self {
-                point,
-                conductance: inverse * product * product,
-                per_flow: per_product * point.room,
-                per_room: per_product * point.flow,
-            }
+    pub fn at(point: Point<S>, curvature: f64, reduced_cost: Lanes<S>) -> Self {
+        // One division gives all three reciprocals.
+        let (ease, stiffness) = point.ease_and_stiffness(curvature);
+        let inverse = (ease * stiffness).recip();
+        let conductance = inverse * (ease * ease);
+        let per_ease = inverse * stiffness;
+        let (per_flow, per_room) = if point.capped {
+            (per_ease * point.room, per_ease * point.flow)
         } else {
-            let inverse = (point.flow * floor).recip();
-            let conductance = inverse * point.flow * point.flow;
-            Self { point, conductance, per_flow: inverse * floor, per_room: point.room }
-        }
+            (per_ease, per_ease)
+        };
+        let flow = conductance * -reduced_cost;
+        let (floor_share, ceiling_share) = (flow * per_flow, flow * per_room);
+        Self { point, conductance, per_flow, per_room, flow, floor_share, ceiling_share }
     }
 
-    /// The predictor: the step to zero gap, given the reduced cost after the prices' own step.
+    /// What the corrector adds to the two multipliers at an unchanged flow. It aims at a gap of
+    /// `centre` for each bound, and allows for the product of steps that the predictor left out.
     #[inline(always)]
-    pub fn predict(&self, reduced_cost: Lanes<S>) -> Point<S> {
-        let point = &self.point;
-        self.complete(-(self.conductance * reduced_cost), -point.floor_price, -point.ceiling_price)
+    fn pushes(&self, centre: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+        let Self { point, floor_share, ceiling_share, .. } = *self;
+        let floor_bend = floor_share.plus(floor_share, floor_share);
+        let ceiling_bend = ceiling_share.minus(ceiling_share, ceiling_share);
+        (
+            (centre * self.per_flow).plus(point.floor_price, floor_bend),
+            (centre * self.per_room).minus(point.ceiling_price, ceiling_bend),
+        )
     }
 
-    /// The corrector: the step to a gap of `centre` for each bound, allowing for the curvature that
-    /// the `predicted` step met. `price_change` is what the correction adds to the reduced cost.
+    /// The flow that the corrector adds at unchanged prices.
     #[inline(always)]
-    pub fn correct(
-        &self,
-        predicted: &Point<S>,
-        centre: Lanes<S>,
-        price_change: Lanes<S>,
-    ) -> Point<S> {
-        let floor = centre.minus(predicted.flow, predicted.floor_price) * self.per_flow;
-        let mut pull = floor - price_change;
-        let mut ceiling = floor;
-        if self.point.capped {
-            ceiling = centre.plus(predicted.flow, predicted.ceiling_price) * self.per_room;
-            pull -= ceiling;
-        }
-        let flow = predicted.flow.plus(self.conductance, pull);
-        self.complete(flow, floor - self.point.floor_price, ceiling - self.point.ceiling_price)
+    pub fn correction(&self, centre: Lanes<S>) -> Lanes<S> {
+        let (floor, ceiling) = self.pushes(centre);
+        self.conductance * if self.point.capped { floor - ceiling } else { floor }
     }
 
-    /// The flow that the corrector adds at unchanged prices: for curvature, and for each unit of
-    /// its `centre`.
+    /// The whole step, given what the corrector's prices add to the reduced cost.
     #[inline(always)]
-    pub fn correction_flows(&self, predicted: &Point<S>) -> (Lanes<S>, Lanes<S>) {
-        let mut bend = predicted.floor_price * self.per_flow;
-        let mut centring = self.per_flow;
-        if self.point.capped {
-            bend = bend.plus(predicted.ceiling_price, self.per_room);
-            centring -= self.per_room;
-        }
-        (-(self.conductance * predicted.flow * bend), self.conductance * centring)
-    }
-
-    /// A step from that of the flow, and those that the multipliers would take without it.
-    #[inline(always)]
-    fn complete(&self, flow: Lanes<S>, floor: Lanes<S>, ceiling: Lanes<S>) -> Point<S> {
-        Point {
-            capped: self.point.capped,
+    pub fn corrected(&self, centre: Lanes<S>, price_change: Lanes<S>) -> Direction<S> {
+        let (point, (floor, ceiling)) = (&self.point, self.pushes(centre));
+        let push = if point.capped { floor - price_change - ceiling } else { floor - price_change };
+        let flow = self.flow.plus(self.conductance, push);
+        Direction {
             flow,
-            floor_price: floor.minus(self.point.floor_price * self.per_flow, flow),
-            room: -flow,
-            ceiling_price: ceiling.plus(self.point.ceiling_price * self.per_room, flow),
+            floor_price: (floor - point.floor_price).minus(point.floor_price * self.per_flow, flow),
+            ceiling_price: (ceiling - point.ceiling_price)
+                .plus(point.ceiling_price * self.per_room, flow),
         }
-    }
-
-    /// The largest share of its distance from a bound that the flow's step uses up.
-    #[inline(always)]
-    pub fn primal_strain(&self, step: &Point<S>) -> Lanes<S> {
-        let floor = step.room * self.per_flow;
-        if self.point.capped { floor.max(step.flow * self.per_room) } else { floor }
-    }
-
-    /// The largest share by which the flow's step widens its distance from a bound.
-    #[inline(always)]
-    pub fn primal_relief(&self, step: &Point<S>) -> Lanes<S> {
-        let floor = step.flow * self.per_flow;
-        if self.point.capped { floor.max(step.room * self.per_room) } else { floor }
     }
 }

@@ -1,170 +1,157 @@
-//! The forward sweeps, which turn the value functions into a step and find how far it can go.
+//! The forward sweeps, which turn the value functions into a step and take it.
+//!
+//! A textbook step stops at the nearest bound of any arc in any period, so a long horizon is held
+//! to its worst moment. This one goes further, and stops only the arcs that would cross a bound.
+//! The imbalance that they leave is part of the next iteration's right-hand side.
 
-use pulp::Simd;
-
-use super::arc::{Newton, Point};
-use super::{Barrier, Estimate, Step};
+use super::arc::{Direction, Point, Predictor};
+use super::{Barrier, Temper};
 use crate::elimination::Part;
 use crate::group::{Group, cost, draw, price_drop, reduced_cost};
-use crate::lanes::{Lanes, Mask, vectorized};
+use crate::lanes::{Lanes, Mask, Simd, vectorized};
 use crate::layout::row;
 
-/// How much of the way to the nearest bound a step goes.
-const BOLDNESS: f64 = 0.995;
-
-/// The duality gap as a function of the primal and dual step lengths.
-struct GapModel<S: Simd> {
-    now: Lanes<S>,
+#[derive(Clone, Copy)]
+pub struct Step<S: Simd> {
+    /// The gap for each bound to aim at.
+    centre: Lanes<S>,
     primal: Lanes<S>,
     dual: Lanes<S>,
-    both: Lanes<S>,
-}
-
-impl<S: Simd> GapModel<S> {
-    #[inline(always)]
-    fn new(zero: Lanes<S>) -> Self {
-        Self { now: zero, primal: zero, dual: zero, both: zero }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, point: &Point<S>, step: &Point<S>) {
-        self.now = point.gap(point, self.now);
-        self.primal = step.gap(point, self.primal);
-        self.dual = point.gap(step, self.dual);
-        self.both = step.gap(step, self.both);
-    }
-
-    #[inline(always)]
-    fn after(&self, primal: Lanes<S>, dual: Lanes<S>) -> Lanes<S> {
-        self.now.plus(self.primal, primal).plus(self.dual.plus(self.both, primal), dual)
-    }
+    /// The least share of itself that a flow, a room or a multiplier keeps.
+    kept: Lanes<S>,
 }
 
 impl<S: Simd> Barrier<S> {
-    /// Finishes the predictor, sets up the corrector, and gives the gap for each bound to aim at.
-    pub(super) fn predict(&mut self, group: &Group<S>) -> Lanes<S> {
+    /// Finishes the predictor, sets up the corrector, and chooses the step's length.
+    pub(super) fn predict(&mut self, group: &Group<S>, temper: &Temper) -> Step<S> {
         vectorized(
             group.simd,
             #[inline(always)]
-            || self.sweep_predictor(group),
+            || self.sweep_predictor(group, temper),
         )
     }
 
-    /// Finishes the corrector, and leaves it as the pending step of the `running` lanes.
-    pub(super) fn correct(
+    /// Finishes the corrector and moves the `running` lanes. Gives the cost where they land.
+    pub(super) fn advance(
         &mut self,
         group: &Group<S>,
-        centre: Lanes<S>,
+        step: Step<S>,
         running: Mask<S>,
-    ) -> Estimate<S> {
+    ) -> Lanes<S> {
         vectorized(
             group.simd,
             #[inline(always)]
-            || self.sweep_corrector(group, centre, running),
+            || self.sweep_corrector(group, step, running),
         )
     }
 
     #[inline(always)]
-    fn sweep_predictor(&mut self, group: &Group<S>) -> Lanes<S> {
+    fn sweep_predictor(&mut self, group: &Group<S>, temper: &Temper) -> Step<S> {
         let (layout, order, zero) = (group.layout(), &group.layout().elimination, group.splat(0.0));
         let factor_len = order.factor_len(Part::Interior);
-        let mut gap = GapModel::new(zero);
-        let (mut primal_strain, mut dual_slack) = (zero, zero);
+        let centre = self.gap * (temper.centring / group.network.bounds() as f64);
+        // The extremes of the step, as shares of the distance to a bound: towards it and away.
+        let (mut closing, mut opening) = (zero, zero);
         order.reduce(Part::Reservoirs, &self.first_factors, &mut self.predictor);
         order.expand(Part::Reservoirs, &self.first_factors, &mut self.predictor);
         self.corrector[..layout.reservoirs].fill(zero);
-        self.centring[..layout.reservoirs].fill(zero);
 
         for period in 0..group.network.periods() {
             let prices = &self.prices[layout.stage(period)];
-            let predictor = &mut self.predictor[layout.stage(period)];
-            let corrector = &mut self.corrector[layout.stage(period)];
-            let centring = &mut self.centring[layout.stage(period)];
-            order.expand(Part::Interior, &self.factors[row(period, factor_len)], predictor);
-            corrector[layout.reservoirs..].fill(zero);
-            centring[layout.reservoirs..].fill(zero);
+            let changes = &mut self.predictor[layout.stage(period)];
+            let sides = &mut self.corrector[layout.stage(period)];
+            order.expand(Part::Interior, &self.factors[row(period, factor_len)], changes);
+            sides[layout.reservoirs..].fill(zero);
             self.interior.each_arc(
                 group,
                 period,
                 #[inline(always)]
                 |arc, terms, point, _| {
-                    let newton = Newton::at(point, terms.curvature);
                     let cost = reduced_cost(arc, terms, point.flow, prices);
-                    let step = newton.predict(cost + price_drop(arc, terms, predictor));
-                    gap.add(&point, &step);
-                    primal_strain = newton.primal_strain(&step).max(primal_strain);
-                    dual_slack = newton.primal_relief(&step).max(dual_slack);
-                    let (bend, towards_centre) = newton.correction_flows(&step);
-                    draw(arc, terms, bend, corrector);
-                    draw(arc, terms, towards_centre, centring);
+                    let cost = cost + price_drop(arc, terms, changes);
+                    let predictor = Predictor::at(point, terms.curvature, cost);
+                    let (mut least, mut most) = (predictor.floor_share, predictor.floor_share);
+                    if point.capped {
+                        least = least.min(-predictor.ceiling_share);
+                        most = most.max(-predictor.ceiling_share);
+                    }
+                    (closing, opening) = (least.min(closing), most.max(opening));
+                    draw(arc, terms, predictor.correction(centre), sides);
                     None
                 },
             );
         }
-        // A predictor takes from each multiplier all of itself, plus the share that its bound eases.
-        let (primal, dual) = (primal_strain.max(1.0).recip(), (dual_slack + 1.0).recip());
-        let shrinkage = (gap.after(primal, dual) / gap.now).min(1.0);
-        let bounds = group.network.periods() * (layout.arcs.len() + layout.capped_arcs);
-        shrinkage * shrinkage * shrinkage * gap.now / bounds as f64
+        // These are as far as the predictor could go with no flow or multiplier crossing zero.
+        let (primal, dual) = ((-closing).max(1.0).recip(), (opening + 1.0).recip());
+        let left_out = |length: Lanes<S>| (zero + temper.caution).minus(length, temper.caution);
+        let (primal_left, dual_left) = (left_out(primal), left_out(dual));
+        let kept = (primal_left.max(dual_left) * temper.reserve + temper.least_kept).min(0.5);
+        Step { centre, primal: -primal_left + 1.0, dual: -dual_left + 1.0, kept }
     }
 
     #[inline(always)]
-    fn sweep_corrector(
-        &mut self,
-        group: &Group<S>,
-        centre: Lanes<S>,
-        running: Mask<S>,
-    ) -> Estimate<S> {
-        let (layout, order, zero) = (group.layout(), &group.layout().elimination, group.splat(0.0));
+    fn sweep_corrector(&mut self, group: &Group<S>, step: Step<S>, running: Mask<S>) -> Lanes<S> {
+        let (layout, order) = (group.layout(), &group.layout().elimination);
         let factor_len = order.factor_len(Part::Interior);
-        let mut gap = GapModel::new(zero);
-        let mut total_cost = zero;
-        let (mut primal_strain, mut dual_strain) = (zero + BOLDNESS, zero + BOLDNESS);
+        let (mut gap, mut total_cost) = (group.splat(0.0), group.splat(0.0));
         order.reduce(Part::Reservoirs, &self.first_factors, &mut self.corrector);
         order.expand(Part::Reservoirs, &self.first_factors, &mut self.corrector);
 
         for period in 0..group.network.periods() {
-            let prices = &self.prices[layout.stage(period)];
-            let predictor = &self.predictor[layout.stage(period)];
-            let corrector = &mut self.corrector[layout.stage(period)];
-            order.expand(Part::Interior, &self.factors[row(period, factor_len)], corrector);
+            let prices = &mut self.prices[layout.stage(period)];
+            let predicted = &self.predictor[layout.stage(period)];
+            let corrections = &mut self.corrector[layout.stage(period)];
+            order.expand(Part::Interior, &self.factors[row(period, factor_len)], corrections);
             self.interior.each_arc(
                 group,
                 period,
                 #[inline(always)]
-                |arc, terms, point, _| {
-                    let newton = Newton::at(point, terms.curvature);
+                |arc, terms, point, ceiling| {
                     let marginal = reduced_cost(arc, terms, point.flow, prices);
-                    let predicted = newton.predict(marginal + price_drop(arc, terms, predictor));
-                    let step =
-                        newton.correct(&predicted, centre, price_drop(arc, terms, corrector));
-                    gap.add(&point, &step);
-                    primal_strain = newton.primal_strain(&step).max(primal_strain);
-                    dual_strain = strain(dual_strain, point.floor_price, step.floor_price);
-                    if point.capped {
-                        dual_strain = strain(dual_strain, point.ceiling_price, step.ceiling_price);
-                    }
+                    let marginal = marginal + price_drop(arc, terms, predicted);
+                    let direction = Predictor::at(point, terms.curvature, marginal)
+                        .corrected(step.centre, price_drop(arc, terms, corrections));
+                    let moved = step.take(point, &direction, ceiling, running);
+                    gap = moved.add_gap(gap);
                     if arc.costly {
-                        total_cost += cost(terms, point.flow + step.flow);
+                        total_cost += cost(terms, moved.flow);
                     }
-                    None
+                    Some(moved)
                 },
             );
+            for (node, price) in prices[..layout.nodes].iter_mut().enumerate() {
+                let moved = price.plus(predicted[node] + corrections[node], step.dual);
+                *price = running.pick(moved, *price);
+            }
         }
-        let (primal, dual) = (primal_strain.recip() * BOLDNESS, dual_strain.recip() * BOLDNESS);
-        let gap = gap.after(primal, dual);
-        // A NaN or an infinity anywhere in the step ends up in the gap.
-        let lanes = running & gap.abs().below(f64::INFINITY);
-        self.step = Step { lanes, centre, primal, dual };
-        self.imbalance = lanes.pick(self.imbalance.minus(self.imbalance, primal), self.imbalance);
-        Estimate { cost: total_cost, gap, moved: lanes }
+        self.gap = running.pick(gap, self.gap);
+        total_cost
     }
 }
 
-/// The larger of `so_far` and the share of `value` that `step` uses up. Few arcs set a record, so
-/// the division is usually skipped.
-#[inline(always)]
-fn strain<S: Simd>(so_far: Lanes<S>, value: Lanes<S>, step: Lanes<S>) -> Lanes<S> {
-    let record = step.plus(value, so_far).below(0.0);
-    if record.any() { record.pick(-step / value, so_far) } else { so_far }
+impl<S: Simd> Step<S> {
+    #[inline(always)]
+    fn take(
+        &self,
+        point: Point<S>,
+        direction: &Direction<S>,
+        ceiling: Lanes<S>,
+        running: Mask<S>,
+    ) -> Point<S> {
+        let mut flow = point.flow.plus(direction.flow, self.primal).max(point.flow * self.kept);
+        if point.capped {
+            // Rounding must not close the last of the room either.
+            flow = flow.min(ceiling - (point.room * self.kept).max(ceiling * f64::EPSILON));
+        }
+        let (floor_price, ceiling_price) = (point.floor_price, point.ceiling_price);
+        let floor = floor_price.plus(direction.floor_price, self.dual);
+        let top = ceiling_price.plus(direction.ceiling_price, self.dual);
+        Point {
+            capped: point.capped,
+            flow: running.pick(flow, point.flow),
+            floor_price: running.pick(floor.max(floor_price * self.kept), floor_price),
+            room: ceiling - flow,
+            ceiling_price: running.pick(top.max(ceiling_price * self.kept), ceiling_price),
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! The flows and multipliers of every arc and period, strictly inside their bounds.
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 use super::arc::Point;
 use crate::group::{Group, limit};

@@ -9,7 +9,7 @@ mod forward;
 mod interior;
 mod start;
 
-use pulp::Simd;
+use crate::lanes::Simd;
 
 use self::interior::Interior;
 use crate::active::Guide;
@@ -25,62 +25,61 @@ pub struct Barrier<S: Simd> {
     prices: Vec<Lanes<S>>,
     predictor: Vec<Lanes<S>>,
     corrector: Vec<Lanes<S>>,
-    /// Node values: the corrector's right-hand side for each unit of `Step::centre`.
-    centring: Vec<Lanes<S>>,
     /// A row for each period: its factors or, after `settle`, the next period's value function.
     factors: Vec<Lanes<S>>,
     /// The factors of the first period's reservoirs.
     first_factors: Vec<Lanes<S>>,
-    /// The step that was last worked out. The next backward sweep takes it on its way.
-    step: Step<S>,
-    /// The share of the starting point's water imbalance that is left.
-    imbalance: Lanes<S>,
+    /// The duality gap if the point were feasible.
+    gap: Lanes<S>,
 }
 
-#[derive(Clone, Copy)]
-struct Step<S: Simd> {
-    lanes: Mask<S>,
-    centre: Lanes<S>,
-    primal: Lanes<S>,
-    dual: Lanes<S>,
+/// How far the sweeps trust their steps.
+pub struct Temper {
+    /// Each bound's starting gap, as a share of the value of a flood at the typical price.
+    pub start_gap: f64,
+    /// The share of the present gap that a step aims at.
+    pub centring: f64,
+    /// The share that a step leaves out of what the predictor could not have gone.
+    pub caution: f64,
+    /// A value that a step would take to zero keeps `reserve` times the share that the step leaves
+    /// out, plus `least_kept`.
+    pub reserve: f64,
+    pub least_kept: f64,
+    /// The iterations after which to give up.
+    pub patience: u32,
 }
 
 /// Where an iteration leads. Neither figure is proven.
 pub struct Estimate<S: Simd> {
     pub cost: Lanes<S>,
     pub gap: Lanes<S>,
-    /// The lanes whose step is usable. The others stay where they were.
-    pub moved: Mask<S>,
 }
 
 impl<S: Simd> Barrier<S> {
     pub fn new(simd: S) -> Self {
-        let zero = Lanes::splat(simd, 0.0);
-        let lanes = Mask::splat(simd, false);
         Self {
             interior: Interior::new(),
             prices: Vec::new(),
             predictor: Vec::new(),
             corrector: Vec::new(),
-            centring: Vec::new(),
             factors: Vec::new(),
             first_factors: Vec::new(),
-            step: Step { lanes, centre: zero, primal: zero, dual: zero },
-            imbalance: zero,
+            gap: Lanes::splat(simd, 0.0),
         }
     }
 
     /// One iteration of Mehrotra's predictor and corrector, for the `running` lanes.
-    pub fn iterate(&mut self, group: &Group<S>, running: Mask<S>) -> Estimate<S> {
-        self.backward::<false>(group);
-        let centre = self.predict(group);
-        self.reduce_corrector(group, centre);
-        self.correct(group, centre, running)
+    pub fn iterate(&mut self, group: &Group<S>, temper: &Temper, running: Mask<S>) -> Estimate<S> {
+        self.backward(group, false);
+        let step = self.predict(group, temper);
+        self.reduce_corrector(group);
+        let cost = self.advance(group, step, running);
+        Estimate { cost, gap: self.gap }
     }
 
     /// The point reached, with its value functions, for an active-set sweep to follow.
     pub fn settle(&mut self, group: &Group<S>) -> Guide<'_, S> {
-        self.backward::<true>(group);
+        self.backward(group, true);
         Guide {
             flows: self.interior.flows(),
             prices: &self.prices,
@@ -93,5 +92,5 @@ impl<S: Simd> Barrier<S> {
 /// The numbers that the workspace holds for each period and lane.
 pub fn period_footprint(layout: &Layout) -> usize {
     let factors = layout.elimination.factor_len(Part::Interior);
-    2 * layout.arcs.len() + layout.capped_arcs + 4 * layout.nodes + factors
+    2 * layout.arcs.len() + layout.capped_arcs + 3 * layout.nodes + factors
 }

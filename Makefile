@@ -1,0 +1,49 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CRATE := --manifest-path rust_cddp/Cargo.toml
+SOLVER := $(shell find rust_cddp/src -name '*.rs') rust_cddp/Cargo.toml rust_cddp/Cargo.lock
+
+.PHONY: demo install test lint benchmark container-check
+
+demo: install
+	$(BIN)/basinplan demo
+
+install: $(VENV)/.basinplan
+
+test: install $(VENV)/.group-test
+	cargo test --locked $(CRATE)
+	$(BIN)/pytest
+
+lint: install $(VENV)/.group-test $(VENV)/.group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/buf lint proto
+	$(BIN)/buf format --diff --exit-code proto
+	cargo fmt --check $(CRATE)
+	PYO3_PYTHON=$(abspath $(BIN)/python) \
+		cargo clippy --locked $(CRATE) --all-targets --all-features -- --deny warnings
+
+benchmark: install $(VENV)/.group-benchmark
+	$(BIN)/python -m benchmarks $(ARGS)
+
+container-check: install
+	deploy/check-container.sh
+
+# Dependency groups need pip 25.1.
+$(VENV)/.ready:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "basinplan needs Python 3.11 or later: make PYTHON=python3.11")'
+	@command -v cargo >/dev/null || { echo "basinplan needs Rust 1.89 or later: install it with rustup"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'
+	@touch $@
+
+$(VENV)/.basinplan: $(VENV)/.ready pyproject.toml $(SOLVER)
+	@echo "Installing basinplan and compiling its solver. The first time takes a few minutes."
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.group-%: $(VENV)/.ready pyproject.toml
+	$(BIN)/python -m pip install --quiet --group $*
+	@touch $@

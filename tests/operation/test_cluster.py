@@ -1,0 +1,131 @@
+import socket
+import threading
+
+import distributed
+import numpy as np
+import pytest
+
+import basinplan
+from basinplan.examples import example_path
+from basinplan.operation import cluster as cluster_module
+from basinplan.operation.backend import ClusterError
+from basinplan.operation.basin import Request
+from basinplan.operation.cancel import Cancel, Cancelled
+from basinplan.operation.cluster import split
+from basinplan.operation.evaluator import Evaluator
+from basinplan.study.loading import load_study, parse_study
+from benchmarks.dask_cluster import loopback_cluster
+from tests.cli.running import run
+from tests.operation.networks import random_sizes
+
+# Dask leaves sockets to the garbage collector when a peer dies.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::ResourceWarning"),
+    pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning"),
+]
+
+
+@pytest.fixture(scope="module")
+def study():
+    document = dict(load_study(example_path()).document)
+    search = {"aggregate": {"cvar": 0.5}, "tolerance": 0.02}
+    return parse_study(document | {"scenarios": {"bootstrap": 6}, "search": search})
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with loopback_cluster(workers=2) as running:
+        yield running
+
+
+def test_designs_equal_the_local_ones(study, cluster):
+    designs = [dict(zip(study.size_names, row, strict=True)) for row in random_sizes(study, 19, 0)]
+    for operation in ("optimal", "standard"):
+        asked = {"operation": operation, "scenario": "synthetic-3"}
+        remote = basinplan.evaluate(study, designs, dask=cluster.address, **asked)
+        assert remote == basinplan.evaluate(study, designs, **asked)
+
+
+def test_the_command_line_uses_the_cluster(cluster):
+    sizes = [f"--size={v.name}={v.lower}" for v in load_study(example_path()).variables]
+    with distributed.Client(cluster.address, set_as_default=False) as client:
+
+        def tasks_done():
+            return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+        before = tasks_done()
+        remote = run("evaluate", str(example_path()), *sizes, "--json", "--dask", cluster.address)
+        assert tasks_done() > before
+    local = run("evaluate", str(example_path()), *sizes, "--json")
+    assert remote.document["designs"] == local.document["designs"]
+
+
+def test_each_worker_holds_one_copy_of_the_study_until_the_end(study, cluster):
+    with distributed.Client(cluster.address, set_as_default=False) as client:
+
+        def copies():
+            found = client.run(
+                lambda dask_worker: [id(p) for n, p in dask_worker.plugins.items() if "basin" in n]
+            )
+            return sorted(found.values())
+
+        with Evaluator(study, dask=cluster.address) as evaluator:
+            first = copies()
+            for seed in range(2):
+                evaluator.evaluate(random_sizes(study, 16, seed))
+            assert copies() == first
+            assert [len(held) for held in first] == [1, 1]
+        assert copies() == [[], []]
+
+
+def test_a_cancel_ends_the_wait(study, cluster):
+    cancel = Cancel()
+    with Evaluator(study, dask=cluster.address) as evaluator:
+        threading.Timer(0.3, cancel.set).start()
+        with pytest.raises(Cancelled):
+            evaluator.evaluate(random_sizes(study, 4000, 0), cancel)
+
+
+def test_the_front_survives_a_killed_worker_and_a_lost_scheduler_is_named(study):
+    with loopback_cluster(workers=2) as cluster:
+        for update in basinplan.iter_plan(study, dask=cluster.address):
+            if update.generation == 1:
+                # The delay puts the kill among the next generation's tasks.
+                threading.Timer(0.1, cluster.workers[0].kill).start()
+        assert cluster.workers[0].poll() is not None
+        local = basinplan.plan(study)
+        assert update.generation > 1
+        assert (update.plan.front, update.plan.strategies) == (local.front, local.strategies)
+
+        with Evaluator(study, dask=cluster.address) as evaluator:
+            threading.Timer(0.3, cluster.scheduler.kill).start()
+            with pytest.raises(ClusterError, match="was lost"):
+                evaluator.evaluate(random_sizes(study, 4000, 0))
+
+
+def test_an_unreachable_scheduler_is_a_clear_error():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        result = run("plan", str(example_path()), "--dask", address)
+    assert result.status == 1
+    assert f"no Dask scheduler answers at {address}" in result.err
+    assert "Traceback" not in result.err
+
+
+def test_a_cluster_without_workers_is_a_clear_error(study, monkeypatch):
+    monkeypatch.setattr(cluster_module, "WORKER_SECONDS", 0.5)
+    with loopback_cluster(workers=0) as cluster, pytest.raises(ClusterError, match="dask worker"):
+        basinplan.plan(study, dask=cluster.address)
+
+
+@pytest.mark.parametrize("designs", [1, 3, 8, 50, 1000])
+@pytest.mark.parametrize("scenarios", [1, 5, 200])
+@pytest.mark.parametrize("threads", [1, 2, 300])
+def test_tasks_cover_a_request_once_and_in_order(designs, scenarios, threads):
+    request = Request(sizes=np.arange(designs)[:, None], scenarios=range(scenarios))
+    rows = split(request, 10_000, threads)
+    assert [s for row in rows for s in row[0].scenarios] == list(range(scenarios))
+    for row in rows:
+        assert all(task.scenarios == row[0].scenarios and len(task.scenarios) for task in row)
+        assert np.array_equal(np.concatenate([task.sizes for task in row]), request.sizes)

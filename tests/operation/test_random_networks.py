@@ -1,0 +1,64 @@
+"""Seeded random networks against PIQP and Clarabel. BASINPLAN_TEST_NETWORKS sets how many."""
+
+import os
+
+import numpy as np
+import pytest
+
+from basinplan.operation.evaluator import Evaluator
+from basinplan.study.loading import parse_study
+from tests.operation.audit import audit_optimum, audit_schedule, referee_index
+from tests.operation.networks import random_document, random_sizes, random_study
+
+SEEDS = range(int(os.environ.get("BASINPLAN_TEST_NETWORKS", "150")))
+BLOCKS = [SEEDS[first : first + 50] for first in SEEDS[::50]]
+
+
+@pytest.mark.parametrize("seeds", BLOCKS, ids=str)
+def test_every_solve_is_feasible_and_proven_and_agrees_with_the_referees(seeds):
+    refereed = 0
+    for seed in seeds:
+        study = random_study(seed)
+        sizes = random_sizes(study, 3, seed)
+        designs = list(Evaluator(study).designs(sizes, schedule=True))
+        for design in designs:
+            assert design.status == "optimal", f"seed {seed}"
+            audit_schedule(study, design)
+        optimum = referee_index(study, sizes[seed % 3])
+        if optimum is not None:
+            audit_optimum(designs[seed % 3], optimum)
+            refereed += 1
+    # The referees fail or disagree on some of the worst scaled networks.
+    assert refereed >= 0.7 * len(seeds)
+
+
+@pytest.mark.parametrize("seeds", BLOCKS, ids=str)
+@pytest.mark.parametrize("operation", ["standard", "rolling"])
+def test_operation_without_foresight_is_feasible_and_never_beats_the_bound(operation, seeds):
+    for seed in seeds:
+        study = random_study(seed)
+        sizes = random_sizes(study, 3, seed)
+        for design in Evaluator(study).designs(sizes, operation=operation, schedule=True):
+            audit_schedule(study, design)
+            assert design.shortage_index >= design.lower_bound * (1 - 1e-9), f"seed {seed}"
+
+
+@pytest.mark.parametrize("seeds", BLOCKS, ids=str)
+def test_each_plane_lies_under_every_design_and_touches_its_own(seeds):
+    for seed in seeds:
+        futures = [{"name": "a"}, {"name": "b", "inflow_scale": 0.5, "weight": 3}]
+        futures.append({"name": "c", "demand_scale": [0, 1.3][seed % 2]})
+        search = {"aggregate": ["mean", "worst", {"cvar": 0.4}][seed % 3]}
+        study = parse_study(random_document(seed) | {"scenarios": futures, "search": search})
+        evaluator = Evaluator(study)
+        found = evaluator.evaluate(random_sizes(study, 8, seed))
+
+        heights = np.tile(found.plane_offset[:, None], 8)  # (planes, designs)
+        edges = np.cumsum([0, *map(len, evaluator.knots)])
+        for v, knots in enumerate(evaluator.knots):
+            for plane, values in enumerate(found.plane[:, edges[v] : edges[v + 1]]):
+                heights[plane] += np.interp(found.sizes[:, v], knots, values)
+        rounding = 1e-9 * np.maximum(1, np.abs(found.plane_offset))
+        assert not found.status.any(), f"seed {seed}"
+        assert (heights <= found.index + rounding[:, None]).all(), f"seed {seed}"
+        assert (np.abs(heights.diagonal() - found.lower_bound) <= rounding).all(), f"seed {seed}"
