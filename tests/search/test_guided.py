@@ -111,7 +111,7 @@ def test_with_no_tolerance_a_range_ends_when_the_front_is_full(monkeypatch):
 
 @pytest.mark.parametrize(
     ("module", "limit", "value"),
-    [(tree, "MOST_BOXES", 2), (tree, "MOST_PROGRAMMES", -90), (relaxation, "MOST_ROUNDS", 1)],
+    [(tree, "MOST_BOXES", 2), (tree, "SPARE_PROGRAMMES", -90), (relaxation, "MOST_ROUNDS", 1)],
 )
 def test_a_proof_that_runs_into_a_limit_is_weaker_and_still_true(module, limit, value, monkeypatch):
     monkeypatch.setattr(module, limit, value)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from basinplan.search import operators
-from basinplan.search.base import Search
+from basinplan.search.base import Interrupt, Search
 from basinplan.search.corners import Corners
 from basinplan.search.planes import Planes
 from basinplan.search.problem import Problem, Rows
@@ -22,8 +22,9 @@ STAIR_SHARE = 0.8  # share of the goal left to the front's spacing; the rest is 
 # shares of the way back to the parent, and of the lead's depth spent on larger or smaller works.
 RETREATS = np.array([0.5, 0.1, 0.01])
 STRETCHES = np.array([0.5, 0.2, 0.05, 0.005, -0.05])
-LITTER = 8  # random children bred for each place in a generation
+LITTER = 4  # random children bred for each place in a generation
 CONTEST = 3  # corners in each tournament
+MUTATED_SIZES = 2  # in a mutation, on average
 RANGE_STEPS = 50  # a mutation moves a size by at least about one such part of its range
 
 
@@ -40,6 +41,7 @@ class Breeder:
     search: Search
     planes: Planes
     corners: Corners
+    interrupt: Interrupt
 
     def toward_leads(self, at: Rows, leads: Floats) -> Floats:
         """For each of the corners `at`, a blend of its parents, mutated toward its lead."""
@@ -54,8 +56,11 @@ class Breeder:
         ends = np.flatnonzero(self.corners.is_end[at])
         return np.vstack([chosen, *(self._around_end(at[[i]], leads[[i]]) for i in ends)])
 
-    def at_random(self, depth: Floats, places: int) -> Floats:
-        """Children of the least certain corners, best first, without the hopeless ones."""
+    def at_random(self, depth: Floats, places: int, mutations: int) -> Floats:
+        """Children of the least certain corners, best first, without the hopeless ones.
+
+        Each is mutated `mutations` times, and keeps the changes that raise its promise.
+        """
         random, goal = self.search.random, self.corners.goal
         at = operators.tournament(depth - goal, LITTER * places, CONTEST, random)
         mother, father = self._parents(at)
@@ -64,10 +69,16 @@ class Breeder:
         children = np.where(random.random((len(at), 1)) < 0.5, blended, swapped)
 
         reach = np.maximum(np.abs(father - mother), self._least_mutation())
-        mutated = random.random(children.shape) * children.shape[1] < 1
-        children = self._allowed(children + mutated * random.normal(0.0, reach))
-
+        children = self._allowed(children)
         hope = self._promise(children, at)
+        for _ in range(mutations):
+            self.interrupt()
+            mutated = random.random(children.shape) * children.shape[1] < MUTATED_SIZES
+            mutants = self._allowed(children + mutated * random.normal(0.0, reach))
+            new_hope = self._promise(mutants, at)
+            children = np.where((new_hope > hope)[:, None], mutants, children)
+            hope = np.maximum(hope, new_hope)
+
         order = np.argsort(-hope, kind="stable")
         order = order[hope[order] > KEPT_DEPTH * goal[at[order]]]
         # One child for each corner, since a second would mostly repeat what the first teaches.

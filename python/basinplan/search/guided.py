@@ -18,8 +18,11 @@ from basinplan.study.model import SearchSettings
 from basinplan.study.sizes import Floats
 
 BATCH = 16  # generations are multiples of this where they can be: it fills the solver's lanes
-PATIENCE = 20  # generations without progress before the search gives up
-PROGRESS = 0.03  # the relative change in depth or spans that counts as progress
+LONG_MUTATION = 60
+# Generations without progress before the search gives up, beyond those that one child for each
+# corner takes.
+PATIENCE = 10
+PROGRESS = 0.05  # the relative change in depth or spans that counts as progress
 TAIL_GENERATIONS = 12  # spent on the tail once the gap is met
 LARGEST_FRONT = 5000
 
@@ -48,9 +51,7 @@ class GuidedSearch(Search):
         self.prover, findings = self.prover.prove(self.planes, corners, self._most(), interrupt)
         self._judge(corners, findings.depth)
         if self.ending is None:
-            self.offspring = self._breed(corners, findings)
-            if self.idle > 1 and not len(self.offspring) and not self.overtime:
-                self._end("stagnation")
+            self.offspring = self._breed(corners, findings, interrupt)
 
     @property
     def front_gap(self) -> float | None:
@@ -74,12 +75,15 @@ class GuidedSearch(Search):
         population = self.settings.population
         return population // BATCH * BATCH or population
 
-    def _breed(self, corners: Corners, findings: Findings) -> Floats:
-        breeder = Breeder(self, self.planes, corners)
+    def _breed(self, corners: Corners, findings: Findings, interrupt: Interrupt) -> Floats:
+        breeder = Breeder(self, self.planes, corners, interrupt)
         led = breeder.toward_leads(findings.corners, findings.leads)
         led = led[self._unsolved(led)]
-        places = min(self._most(), BATCH * math.ceil(max(1, len(led)) / BATCH))
-        children = np.concatenate([led, breeder.at_random(findings.depth, places)])
+        open_corners = int(np.count_nonzero(findings.depth > corners.goal))
+        places = min(self._most(), BATCH * math.ceil(max(open_corners, len(led)) / BATCH))
+        # Where the proof ran out of work before it found leads, mutation has to find them.
+        mutations = LONG_MUTATION if len(findings.leads) < min(open_corners, places) else 1
+        children = np.concatenate([led, breeder.at_random(findings.depth, places, mutations)])
         return children[self._unsolved(children)[:places]]
 
     def _judge(self, corners: Corners, depth: Floats) -> None:
@@ -105,5 +109,7 @@ class GuidedSearch(Search):
             if met.all() or self.overtime > TAIL_GENERATIONS:
                 within = self.gap is not None and self.gap <= self.settings.tolerance
                 self._end("exhausted" if is_exact else "tolerance" if within else "stagnation")
-        elif self.idle >= PATIENCE or len(self.front) >= LARGEST_FRONT:
+        elif (
+            self.idle >= PATIENCE + len(corners) // self._most() or len(self.front) >= LARGEST_FRONT
+        ):
             self._end("stagnation")

@@ -22,7 +22,10 @@ from basinplan.search.proof import ROUNDING, Findings, promise
 from basinplan.search.relaxation import ACCURACY, Relaxation, Relaxed
 from basinplan.study.sizes import Floats
 
-MOST_PROGRAMMES = 1000  # a generation, beyond one for each lead wanted
+# The programmes solved in a generation, beyond one for each lead wanted. A larger tree gets more,
+# since it costs more to take up again.
+SPARE_PROGRAMMES = 100
+BOXES_A_PROGRAMME = 4
 MOST_BOXES = 10_000
 # The share of the goal that straightening curved costs may use up. At a budget cap an error in
 # cost becomes one in index, magnified by the front's slope there.
@@ -30,7 +33,7 @@ GRID_ERROR = 0.1
 GRID_ERROR_AT_CAP = 0.005
 INSIDE_CAP = 1e-10  # leads aim this share under the budget, so that rounding keeps them within it
 # A real design is a lead, and its box is not split, if it has this share of the box's depth.
-GOOD_LEAD = 0.6
+GOOD_LEAD = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +106,8 @@ class _Round:
 
     def run(self, wanted: int) -> tuple[Tree, Findings]:
         """Tighten the bound until each corner meets its goal or has a lead, or `wanted` do."""
-        programmes = 0
-        while self._queue and len(self._leads) < wanted and programmes < wanted + MOST_PROGRAMMES:
+        programmes = wanted + SPARE_PROGRAMMES + self._box_count() // BOXES_A_PROGRAMME
+        while self._queue and len(self._leads) < wanted and programmes > 0:
             self._interrupt()
             priority, _, box, depth = heapq.heappop(self._queue)
             excess = self._excess(depth)
@@ -112,7 +115,7 @@ class _Round:
                 self._enqueue(box, depth)
             else:
                 self._work(box, depth, int(excess.argmax()))
-                programmes += 1
+                programmes -= 1
         for _, _, box, depth in self._queue:
             self._shelve(box, depth)
         leads = np.reshape(list(self._leads.values()), (-1, len(self._problem.variables)))
@@ -143,7 +146,7 @@ class _Round:
             lead = self._problem.nearest_allowed(np.clip(sizes, box.lower, box.upper)[None])
             reached = promise(self._problem, self._planes, corners, lead, np.array([corner]))[0]
             is_poor = reached <= max(self._goal[corner], GOOD_LEAD * depth[corner])
-            has_room = len(self._shelved) + len(self._queue) < MOST_BOXES
+            has_room = self._box_count() < MOST_BOXES
             if is_poor and has_room and (parts := self._split(box, relaxed)):
                 for part in parts:
                     self._enqueue(*self._with_lines(part, depth, self._edge_lines(part)))
@@ -184,6 +187,9 @@ class _Round:
     def _with_lines(self, box: Box, depth: Floats, lines: Floats) -> tuple[Box, Floats]:
         allowed, _ = self._corners.depth_allowed(lines)
         return replace(box, lines=np.vstack([box.lines, lines])), np.minimum(depth, allowed)
+
+    def _box_count(self) -> int:
+        return len(self._shelved) + len(self._queue)
 
     def _excess(self, depth: Floats) -> Floats:
         return np.minimum(depth, np.finfo(np.float64).max) - self._goal
