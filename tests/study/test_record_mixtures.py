@@ -47,7 +47,8 @@ def mixture(source):
         rows.append(["Total", *["-"] * len(parts), "99"])
     if chance():
         rows = [[pick(["site", "no"]) if row is rows[0] else "03062500", *row] for row in rows]
-    lines = [separator.join(f'"{c}"' if separator in c else c for c in row) for row in rows]
+    quoted, gap = chance(), separator + pick(["", " "])
+    lines = [gap.join(f'"{c}"' if quoted or separator in c else c for c in row) for row in rows]
     if chance():
         lines.insert(source.randrange(len(lines)), pick(["", "# checked 2020-01-01"]))
     if chance():

@@ -90,9 +90,8 @@ def detect_separator(text: str) -> str:
         if any(separator in line for line in sample)
     }
     # Wide numbers close the gaps between aligned columns.
-    if any(map(_is_run_together, chain(*data.get("  ", ())))) and _evenness(data[" "]) >= _evenness(
-        data["  "]
-    ):
+    aligned = data.get("  ", [])
+    if any(map(_is_run_together, chain(*aligned))) and _evenness(data[" "]) >= _evenness(aligned):
         del data["  "]
     scores = {separator: sum(map(_weight, rows)) for separator, rows in data.items()}
     return next((s for s, score in scores.items() if score >= 0.8 * max(scores.values())), ",")
@@ -100,20 +99,19 @@ def detect_separator(text: str) -> str:
 
 def _weight(row: list[str]) -> int:
     """A line of notes may well hold two numbers, but seldom starts with a date."""
-    return (
-        5 if any(is_written_date(cell.strip()) and not is_number(cell) for cell in row[:3]) else 1
-    )
+    is_dated = any(is_written_date(cell.strip()) and not is_number(cell) for cell in row[:3])
+    return 5 if is_dated else 1
 
 
 def _is_data(row: list[str], separator: str) -> bool:
     cells = [cell.strip() for cell in row[:40]]
     read = sum(is_number(cell) or is_written_date(cell) for cell in cells)
     if separator.startswith(" "):
-        return read > 1 and read >= len(cells) / 3 and not re.search(r"\d[;|]|,$", " ".join(cells))
+        has_other = any(re.search(r'\d[;|]|,$|^,|",', cell) for cell in cells)
+        return read > 1 and read >= len(cells) / 3 and not has_other
     # A date may stand beside nothing but blanks and words.
-    return read > 1 or (
-        len(cells) > 1 and read == sum(bool(re.search(r"\d", c)) for c in cells) == 1
-    )
+    with_digits = sum(bool(re.search(r"\d", cell)) for cell in cells)
+    return read > 1 or (len(cells) > 1 and read == with_digits == 1)
 
 
 def _is_run_together(cell: str) -> bool:
