@@ -18,9 +18,6 @@ const TIGHTENING: f64 = 0.1;
 /// Below this aim the barrier is lost in rounding.
 const LAST_AIM: f64 = 1e-7;
 
-/// The proximal term's reach in the forward sweep.
-pub const SMOOTHED_REACH: f64 = 1.0;
-
 pub fn solve<S: Simd>(
     group: &Group<S>,
     barrier: &mut Barrier<S>,
@@ -45,8 +42,7 @@ pub fn solve<S: Simd>(
         while !open.is_empty() && aim > LAST_AIM {
             descent.close_gap(&open, |cost| aim * settings.allowed_gap(cost), &mut sweeps, stop)?;
             let guide = descent.barrier.settle(group);
-            let reach = group.splat(SMOOTHED_REACH);
-            let cost = active::forward(group, &guide, reach, network.periods(), &mut flows);
+            let cost = active::forward(group, &guide, network.periods(), &mut flows);
             let bound = Bound::prove(group, guide.prices, &settings.probes);
             keep_water(group, &mut flows);
             open.retain(|&lane| {

@@ -34,7 +34,7 @@ pub fn solve<S: Simd>(
     let mut flows = group.zeros(periods * network.arcs());
     let mut trial = flows.clone();
     let mut prices = group.zeros(group.layout().node_values(periods));
-    let future_stride = group.layout().elimination.value_len();
+    let future_stride = group.layout().elimination.value_len() + group.layout().reservoirs;
     let mut futures = group.zeros(periods * future_stride);
     let mut cost = standard::simulate(group, &mut flows, stop)?;
     let mut reach = group.splat(FIRST_REACH);
@@ -44,8 +44,9 @@ pub fn solve<S: Simd>(
     while !open.is_empty() {
         check(stop)?;
         backward(group, &flows, reach, &mut prices, &mut futures);
-        let guide = Guide { flows: &flows, prices: &prices, futures: &futures, future_stride };
-        let trial_cost = active::forward(group, &guide, reach, periods, &mut trial);
+        let guide =
+            Guide { flows: &flows, prices: &prices, futures: &futures, future_stride, reach };
+        let trial_cost = active::forward(group, &guide, periods, &mut trial);
         let bound = Bound::prove(group, &prices, &settings.probes);
 
         let better =
@@ -92,17 +93,20 @@ fn backward<S: Simd>(
         || {
             let mut stage = StageQp::new(group.simd, layout);
             let mut value = final_value_function(group.simd, &layout.elimination);
+            let future_stride = value.len() + layout.reservoirs;
             let mut stored = group.initial.clone();
-            for period in (0..group.network.periods()).rev() {
+            for (later_periods, period) in (0..group.network.periods()).rev().enumerate() {
                 match period.checked_sub(1) {
                     Some(before) => {
                         group.carry_over(before, &flows[row(before, arcs)], &mut stored)
                     }
                     None => stored.copy_from_slice(&group.initial),
                 }
-                futures[row(period, value.len())].copy_from_slice(&value);
-                let guide = Guide { flows, prices, futures, future_stride: value.len() };
-                let solved = guide.solve_stage(group, period, &stored, reach, &mut stage);
+                let future = &mut futures[row(later_periods, future_stride)];
+                future[..value.len()].copy_from_slice(&value);
+                group.carry_over(period, &flows[row(period, arcs)], &mut future[value.len()..]);
+                let guide = Guide { flows, prices, futures, future_stride, reach };
+                let solved = guide.solve_stage(group, period, &stored, &mut stage);
                 let future = guide.future(group, period);
                 stage.value_function(group.network.terms(period), &future, &mut value);
                 let own = &mut prices[row(period, layout.nodes)];

@@ -14,7 +14,6 @@ use crate::job::{Outcome, Settings};
 use crate::lanes::{Lanes, Mask, vectorized};
 use crate::layout::row;
 use crate::network::{Network, Terms};
-use crate::optimal::SMOOTHED_REACH;
 use crate::standard::simulated;
 
 /// A longer look-ahead is planned in this many blocks, which lengthen with distance.
@@ -71,7 +70,7 @@ fn first_step<S: Simd>(
         let mut descent = Descent::start(plan, barrier, temper, |_| settings.max_sweeps);
         descent.close_gap(&open, |cost| settings.allowed_gap(cost), sweeps, stop)?;
         let guide = descent.barrier.settle(plan);
-        active::forward(plan, &guide, plan.splat(SMOOTHED_REACH), 1, &mut found);
+        active::forward(plan, &guide, 1, &mut found);
         let fresh = Mask::from_fn(plan.simd, |lane| open.contains(&lane));
         for (flow, &found) in flows.iter_mut().zip(&found) {
             *flow = fresh.pick(found, *flow);

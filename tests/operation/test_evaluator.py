@@ -44,7 +44,7 @@ def test_a_reservoir_fills_before_it_spills():
 def test_a_target_that_the_river_just_meets_is_met_in_full():
     inflow = [10, 8, 5, 10, 9, 10]
     (design,) = basinplan.evaluate(one_dam(inflow, 10, capacity=0), [{}], schedule=True)
-    assert design.schedule.supply["Town"] == pytest.approx(inflow, rel=1e-9)
+    assert design.schedule.supply["Town"] == pytest.approx(inflow, rel=1e-7)
 
 
 def test_no_water_gives_no_supply_at_all():

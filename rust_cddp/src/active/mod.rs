@@ -14,7 +14,7 @@ use crate::group::{Group, draw, limit, reduced_cost};
 use crate::lanes::{Lanes, Mask, vectorized};
 use crate::layout::{ArcKind, row};
 
-/// How far a conductance may be from the typical one. A wider spread would drown the stage QP's
+/// How far a curved arc's conductance may be from the typical one. A wider spread would drown the stage QP's
 /// small flows in the rounding of its large ones.
 const SPREAD: f64 = 1e3;
 
@@ -24,36 +24,37 @@ pub struct Guide<'a, S: Simd> {
     pub flows: &'a [Lanes<S>],
     /// Node values: the slopes of the value functions.
     pub prices: &'a [Lanes<S>],
-    /// A row for each period, which starts with the next period's value function.
+    /// A row for each period, last first, which starts with the two fields of its [`Future`].
     pub futures: &'a [Lanes<S>],
     pub future_stride: usize,
+    /// A linear arc's conductance over the typical one: how weakly a proximal term holds it to the
+    /// trajectory.
+    pub reach: Lanes<S>,
 }
 
 impl<S: Simd> Guide<'_, S> {
     #[inline(always)]
     pub fn future(&self, group: &Group<S>, period: usize) -> Future<'_, S> {
-        let value_len = group.layout().elimination.value_len();
-        Future {
-            value: &self.futures[period * self.future_stride..][..value_len],
-            storage: &self.flows[row(period, group.network.arcs())],
-        }
+        let later_periods = group.network.periods() - 1 - period;
+        let row = &self.futures[row(later_periods, self.future_stride)];
+        let (value, rest) = row.split_at(group.layout().elimination.value_len());
+        Future { value, needed: &rest[..group.layout().reservoirs] }
     }
 
-    /// Solves a period's QP from the `stored` water: its cost, the next value function, and a
-    /// proximal term that holds linear arcs near the trajectory, loosely for a long `reach`.
+    /// Solves a period's QP from the `stored` water: its cost, the next value function, and the
+    /// proximal term.
     #[inline(always)]
     pub fn solve_stage(
         &self,
         group: &Group<S>,
         period: usize,
         stored: &[Lanes<S>],
-        reach: Lanes<S>,
         stage: &mut StageQp<S>,
     ) -> Mask<S> {
         let scales = group.network.scales;
         let flows = &self.flows[row(period, group.network.arcs())];
         let prices = &self.prices[group.layout().stage(period)];
-        let linear = reach * scales.conductance();
+        let linear = self.reach * scales.conductance();
         let (softest, stiffest) = (scales.conductance() * SPREAD, scales.conductance() / SPREAD);
         for (((arc, terms, size), &flow), slot) in
             group.arcs(period).zip(flows).zip(&mut stage.arcs)
@@ -77,7 +78,6 @@ impl<S: Simd> Guide<'_, S> {
 pub fn forward<S: Simd>(
     group: &Group<S>,
     guide: &Guide<S>,
-    reach: Lanes<S>,
     periods: usize,
     flows: &mut [Lanes<S>],
 ) -> Lanes<S> {
@@ -89,7 +89,7 @@ pub fn forward<S: Simd>(
             let mut stored = group.initial.clone();
             let mut cost = group.splat(0.0);
             for period in 0..periods {
-                let solved = guide.solve_stage(group, period, &stored, reach, &mut stage);
+                let solved = guide.solve_stage(group, period, &stored, &mut stage);
                 if (!solved).any() {
                     shut_down(group, period, &stored, !solved, &mut stage.flows);
                 }

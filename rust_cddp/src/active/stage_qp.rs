@@ -50,11 +50,12 @@ impl<S: Simd> StageArc<S> {
     }
 }
 
-/// The next period's value function, flat at the `storage` that it was built around: its slope
-/// there is already in the storage arcs' wishes.
+/// The next period's value function.
 pub struct Future<'a, S: Simd> {
+    /// Its curvature, as the elimination leaves it.
     pub value: &'a [Lanes<S>],
-    pub storage: &'a [Lanes<S>],
+    /// (reservoirs,): the water at which its slope is the one already in the storage arcs' wishes.
+    pub needed: &'a [Lanes<S>],
 }
 
 pub struct StageQp<'a, S: Simd> {
@@ -177,7 +178,7 @@ impl<'a, S: Simd> StageQp<'a, S> {
         }
         for (r, unpriced) in self.unpriced.iter_mut().enumerate() {
             *unpriced = match future {
-                Some(future) => (future.storage[r] - self.arcs[r].flow()) * terms[r].gain,
+                Some(future) => future.needed[r].minus(self.arcs[r].flow(), terms[r].gain),
                 None => zero,
             };
         }
@@ -262,3 +263,6 @@ impl<'a, S: Simd> StageQp<'a, S> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

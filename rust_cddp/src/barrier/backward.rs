@@ -1,10 +1,9 @@
 //! The backward sweeps, which carry the value of stored water from each period to the one before.
 
-use super::Barrier;
+use super::{Barrier, factor_row};
 use crate::elimination::{Laplacian, Part, final_value_function};
 use crate::group::{Group, draw, reduced_cost};
 use crate::lanes::{Simd, vectorized};
-use crate::layout::row;
 
 impl<S: Simd> Barrier<S> {
     /// Builds each period's value function, and reduces the predictor's right-hand side. With
@@ -20,11 +19,12 @@ impl<S: Simd> Barrier<S> {
     #[inline(always)]
     fn sweep_backward(&mut self, group: &Group<S>, keep_values: bool) {
         let (layout, order) = (group.layout(), &group.layout().elimination);
-        let (periods, factor_len) = (group.network.periods(), order.factor_len(Part::Interior));
+        let periods = group.network.periods();
         // So small that it only matters to a node with no arc at all.
         let leak = group.splat(1e-60 * group.network.scales.conductance());
         let mut laplacian = Laplacian::new(group.simd, order);
         let mut future = final_value_function(group.simd, order);
+        let mut needed = group.zeros(layout.reservoirs);
         self.predictor[periods * layout.nodes..].fill(group.splat(0.0));
 
         for period in (0..periods).rev() {
@@ -36,6 +36,9 @@ impl<S: Simd> Barrier<S> {
                 *side = -*side;
             }
             laplacian.reset(order, &future, leak);
+            if keep_values {
+                needed.copy_from_slice(&sides[layout.nodes..]);
+            }
             self.interior.each_arc(
                 group,
                 period,
@@ -49,12 +52,12 @@ impl<S: Simd> Barrier<S> {
                 },
             );
 
-            let factors = &mut self.factors[row(period, factor_len)];
+            let factors = &mut self.factors[factor_row(group, period)];
             laplacian.eliminate(order, Part::Interior, factors);
+            order.reduce(Part::Interior, factors, sides);
             if keep_values {
                 factors[..future.len()].copy_from_slice(&future);
-            } else {
-                order.reduce(Part::Interior, factors, sides);
+                factors[future.len()..][..needed.len()].copy_from_slice(&needed);
             }
             laplacian.value_function(order, &mut future);
         }
@@ -64,14 +67,13 @@ impl<S: Simd> Barrier<S> {
     /// Reduces the corrector's right-hand side with the factors that the predictor left.
     pub(super) fn reduce_corrector(&mut self, group: &Group<S>) {
         let (layout, order) = (group.layout(), &group.layout().elimination);
-        let factor_len = order.factor_len(Part::Interior);
         vectorized(
             group.simd,
             #[inline(always)]
             || {
                 for period in (0..group.network.periods()).rev() {
                     let sides = &mut self.corrector[layout.stage(period)];
-                    order.reduce(Part::Interior, &self.factors[row(period, factor_len)], sides);
+                    order.reduce(Part::Interior, &self.factors[factor_row(group, period)], sides);
                 }
             },
         );

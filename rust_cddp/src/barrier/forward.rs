@@ -5,11 +5,10 @@
 //! The imbalance that they leave is part of the next iteration's right-hand side.
 
 use super::arc::{Direction, Point, Predictor};
-use super::{Barrier, Temper};
+use super::{Barrier, Temper, factor_row};
 use crate::elimination::Part;
 use crate::group::{Group, cost, draw, price_drop, reduced_cost};
 use crate::lanes::{Lanes, Mask, Simd, vectorized};
-use crate::layout::row;
 
 #[derive(Clone, Copy)]
 pub struct Step<S: Simd> {
@@ -48,7 +47,6 @@ impl<S: Simd> Barrier<S> {
     #[inline(always)]
     fn sweep_predictor(&mut self, group: &Group<S>, temper: &Temper) -> Step<S> {
         let (layout, order, zero) = (group.layout(), &group.layout().elimination, group.splat(0.0));
-        let factor_len = order.factor_len(Part::Interior);
         let centre = self.gap * (temper.centring / group.network.bounds() as f64);
         // The extremes of the step, as shares of the distance to a bound: towards it and away.
         let (mut closing, mut opening) = (zero, zero);
@@ -60,7 +58,7 @@ impl<S: Simd> Barrier<S> {
             let prices = &self.prices[layout.stage(period)];
             let changes = &mut self.predictor[layout.stage(period)];
             let sides = &mut self.corrector[layout.stage(period)];
-            order.expand(Part::Interior, &self.factors[row(period, factor_len)], changes);
+            order.expand(Part::Interior, &self.factors[factor_row(group, period)], changes);
             sides[layout.reservoirs..].fill(zero);
             self.interior.each_arc(
                 group,
@@ -92,7 +90,6 @@ impl<S: Simd> Barrier<S> {
     #[inline(always)]
     fn sweep_corrector(&mut self, group: &Group<S>, step: Step<S>, running: Mask<S>) -> Lanes<S> {
         let (layout, order) = (group.layout(), &group.layout().elimination);
-        let factor_len = order.factor_len(Part::Interior);
         let (mut gap, mut total_cost) = (group.splat(0.0), group.splat(0.0));
         order.reduce(Part::Reservoirs, &self.first_factors, &mut self.corrector);
         order.expand(Part::Reservoirs, &self.first_factors, &mut self.corrector);
@@ -101,7 +98,7 @@ impl<S: Simd> Barrier<S> {
             let prices = &mut self.prices[layout.stage(period)];
             let predicted = &self.predictor[layout.stage(period)];
             let corrections = &mut self.corrector[layout.stage(period)];
-            order.expand(Part::Interior, &self.factors[row(period, factor_len)], corrections);
+            order.expand(Part::Interior, &self.factors[factor_row(group, period)], corrections);
             self.interior.each_arc(
                 group,
                 period,

@@ -9,6 +9,8 @@ mod forward;
 mod interior;
 mod start;
 
+use std::ops::Range;
+
 use crate::lanes::Simd;
 
 use self::interior::Interior;
@@ -16,7 +18,11 @@ use crate::active::Guide;
 use crate::elimination::Part;
 use crate::group::Group;
 use crate::lanes::{Lanes, Mask};
-use crate::layout::Layout;
+use crate::layout::{Layout, row};
+
+/// The forward sweep's proximal term is this weak so that whatever imbalance the last step left is
+/// taken up by storage and rivers, at no cost, and not by deliveries.
+const REACH: f64 = 1e5;
 
 /// The workspace of one thread, reused from group to group.
 pub struct Barrier<S: Simd> {
@@ -81,12 +87,21 @@ impl<S: Simd> Barrier<S> {
     pub fn settle(&mut self, group: &Group<S>) -> Guide<'_, S> {
         self.backward(group, true);
         Guide {
+            reach: group.splat(REACH),
             flows: self.interior.flows(),
             prices: &self.prices,
             futures: &self.factors,
             future_stride: group.layout().elimination.factor_len(Part::Interior),
         }
     }
+}
+
+/// The last period comes first, so that each sweep runs through the factors in one direction, as
+/// the processor's prefetcher expects.
+#[inline(always)]
+fn factor_row<S: Simd>(group: &Group<S>, period: usize) -> Range<usize> {
+    let width = group.layout().elimination.factor_len(Part::Interior);
+    row(group.network.periods() - 1 - period, width)
 }
 
 /// The numbers that the workspace holds for each period and lane.
