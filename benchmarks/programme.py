@@ -1,7 +1,7 @@
 """A design's operation as one sparse quadratic programme, for other solvers.
 
-It is written from the model's equations and shares no code with basinplan's solver, so the tests use
-it as their referee and the benchmarks as their peers' input.
+It is written from the model's equations and shares no code with basinplan's solver, so the tests
+use it as their referee and the benchmarks as their peers' input.
 """
 
 from dataclasses import dataclass

@@ -123,7 +123,7 @@ def test_a_cluster_without_workers_is_a_clear_error(study, monkeypatch):
 @pytest.mark.parametrize("scenarios", [1, 5, 200])
 @pytest.mark.parametrize("threads", [1, 2, 300])
 def test_tasks_cover_a_request_once_and_in_order(designs, scenarios, threads):
-    request = Request(sizes=np.arange(designs)[:, None], scenarios=range(scenarios))
+    request = Request(sizes=np.arange(designs)[:, None], scenarios=range(scenarios), method="plain")
     rows = split(request, 10_000, threads)
     assert [s for row in rows for s in row[0].scenarios] == list(range(scenarios))
     for row in rows:

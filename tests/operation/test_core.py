@@ -12,6 +12,7 @@ from basinplan.examples import example_path
 from basinplan.operation.basin import Basin
 from basinplan.operation.core import STATUSES, Options
 from basinplan.study.loading import load_study
+from tests.cli.running import run
 from tests.operation.networks import random_sizes, random_study
 from tests.operation.studies import one_dam
 
@@ -96,3 +97,14 @@ def test_the_stub_describes_the_module(tmp_path):
         [*command, "--mypy-config-file", settings], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout
+
+
+def test_the_plain_iteration_can_be_chosen_from_the_command_line():
+    sizes = [f"--size={v.name}={v.lower}" for v in load_study(example_path()).variables]
+    smoothed, plain = (
+        run("evaluate", str(example_path()), *sizes, "--json", *flag).document["designs"][0]
+        for flag in ([], ["--solver=plain"])
+    )
+    assert plain["lower_bound"] != smoothed["lower_bound"]
+    assert plain["lower_bound"] <= smoothed["shortage_index"]
+    assert smoothed["lower_bound"] <= plain["shortage_index"]

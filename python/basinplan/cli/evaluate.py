@@ -8,7 +8,15 @@ import typer
 
 from basinplan.cli import remote
 from basinplan.cli.display import show_designs
-from basinplan.cli.options import AsJson, Dask, StudyFile, Threads, check_one_place, open_study
+from basinplan.cli.options import (
+    AsJson,
+    Dask,
+    Solver,
+    StudyFile,
+    Threads,
+    check_one_place,
+    open_study,
+)
 from basinplan.cli.terminal import warn
 from basinplan.operation.results import Operation
 from basinplan.study.faults import Fault, StudyError, shown
@@ -39,6 +47,7 @@ def evaluate(
         str | None,
         typer.Option(metavar="NAME", help="The scenario of the measures and schedule (the first)."),
     ] = None,
+    solver: Solver = None,
     as_json: AsJson = False,
     threads: Threads = None,
     dask: Dask = None,
@@ -52,9 +61,10 @@ def evaluate(
     """Give the cost, shortage index and reliability of designs that you name."""
     from basinplan.operation.evaluator import Evaluator
     from basinplan.study.designs import design_matrix, range_warnings, read_designs
+    from basinplan.study.loading import with_search
 
     check_one_place(server, dask)
-    study = open_study(path)
+    study = with_search(open_study(path), solver=solver)
     wanted = [_parse_sizes(size or [])] if size or designs is None else []
     if designs is not None:
         wanted += read_designs(study, designs)

@@ -1,7 +1,7 @@
 """The arguments that `plan` and `evaluate` share, and what is done with them first."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,6 +16,10 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document in
 Threads = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, max=MOST_THREADS, help="Solver threads here (one a core)."),
+]
+Solver = Annotated[
+    Literal["smoothed", "plain"] | None,
+    typer.Option(help="plain is the paper's own CDDP iteration, which is slower and can stall."),
 ]
 Dask = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster at this scheduler.")

@@ -14,6 +14,7 @@ from basinplan.cli.display import show_plan
 from basinplan.cli.options import (
     AsJson,
     Dask,
+    Solver,
     StudyFile,
     Threads,
     check_one_place,
@@ -41,6 +42,7 @@ def plan(
         Literal["guided", "classic"] | None,
         typer.Option(help="guided proves its front; classic is the paper's MOGA."),
     ] = None,
+    solver: Solver = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The search's seed.")] = None,
     tolerance: Annotated[float | None, _amount("GAP", "Stop at this proven gap.")] = None,
     population: Annotated[
@@ -86,6 +88,7 @@ def plan(
     study = with_search(
         open_study(path),
         method=method,
+        solver=solver,
         seed=seed,
         tolerance=tolerance,
         population=population,

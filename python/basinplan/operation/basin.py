@@ -27,7 +27,7 @@ class Request:
 
     sizes: Floats  # (designs, variables)
     scenarios: Sequence[int]
-    method: Method = "smoothed"
+    method: Method
     look_ahead: int = 1
     schedules: bool = False
 

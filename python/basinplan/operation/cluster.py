@@ -161,7 +161,7 @@ class _StudyCopy(distributed.WorkerPlugin):
         """Built in a task, because `setup` would block the worker's heartbeat."""
         if self._version != basinplan.__version__:
             raise ClusterError(
-                f"a Dask worker has basinplan {basinplan.__version__}; install {self._version} on it"
+                f"a Dask worker has basinplan {basinplan.__version__}; install {self._version}"
             )
         with self._lock:
             if self._basin is None:

@@ -60,7 +60,8 @@ class Evaluator:
         """Operate (designs, variables) optimally in every scenario."""
         parts = [Evaluation.empty(self._study, len(self._basin.planes.probes))]
         for batch in self._batches(sizes, schedules=False):
-            request = Request(sizes=batch, scenarios=range(len(self._study.scenarios)))
+            scenarios = range(len(self._study.scenarios))
+            request = Request(sizes=batch, scenarios=scenarios, method=self._study.search.solver)
             parts.append(aggregate(self._study, batch, self._solve(request, cancel)))
         return Evaluation.join(parts)
 
@@ -98,7 +99,7 @@ class Evaluator:
         request = Request(
             sizes=sizes,
             scenarios=[0 if scenario is None else names.index(scenario)],
-            method="smoothed" if operation == "optimal" else operation,
+            method=self._study.search.solver if operation == "optimal" else operation,
             look_ahead=min(
                 int(look_ahead or default_look_ahead(self._study.calendar)),
                 self._study.calendar.periods,
@@ -168,7 +169,7 @@ class Evaluator:
         started = time.perf_counter()
         solves = self._backend.solve(request, cancel or Cancel())
         if self._observer is not None:
-            statuses = Counter(STATUSES[code] for code in solves.status.ravel().tolist())
+            statuses = Counter[str](STATUSES[code] for code in solves.status.ravel().tolist())
             self._observer(dict(statuses), int(solves.sweeps.sum()), time.perf_counter() - started)
         return solves
 

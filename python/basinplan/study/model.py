@@ -77,6 +77,7 @@ class Scenario:
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings:
     method: Literal["guided", "classic"] = "guided"
+    solver: Literal["smoothed", "plain"] = "smoothed"
     seed: int = 0
     population: int = 100
     max_generations: int | None = None

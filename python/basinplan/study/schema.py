@@ -202,6 +202,8 @@ _Members = Annotated[int, Field(strict=True, le=limits.MAX_POPULATION)]
 
 class Search(Spec):
     method: Literal["guided", "classic"] = SearchSettings.method
+    solver: Literal["smoothed", "plain"] = SearchSettings.solver
+    """How a design is operated; plain is Murray and Yakowitz's iteration, which can stall."""
     seed: Seed = SearchSettings.seed
     population: Annotated[_Members, Field(ge=2), WHOLE] = SearchSettings.population
     max_generations: Count | None = None
