@@ -34,7 +34,8 @@ check() {
 }
 
 config() { buildah inspect --type image "$image" | jq --exit-status --raw-output ".Docker.config | $1"; }
-logged() { jq --exit-status --raw-output "select(.message | startswith(\"$1\")) | $2" "$work/log"; }
+# Fails when there is no such line, which jq 1.6's --exit-status does not do for an empty log.
+logged() { jq --raw-output "select(.message | startswith(\"$1\")) | $2" "$work/log" | grep .; }
 inside() { buildah run --volume "$work/data:/data" "$@"; }
 
 server_pid() {
@@ -48,6 +49,7 @@ server_pid() {
 start_server() {
     local command any=127.0.0.1:0
     mapfile -t command < <(config '.Entrypoint + .Cmd | .[]')
+    : >"$work/log"
     inside --env BASINPLAN_LISTEN=$any --env BASINPLAN_HEALTH_LISTEN=$any \
         --env BASINPLAN_METRICS=$any "$container" -- "${command[@]}" 2>"$work/log" &
     launcher=$!
@@ -66,9 +68,10 @@ stop_server() {
 }
 
 is_healthy() {
-    local command
+    local command address
     mapfile -t command < <(config '.Healthcheck.Test[1:][]')
-    inside --env "BASINPLAN_HEALTH_LISTEN=$(logged health .address)" "$container" -- "${command[@]}"
+    address=$(logged health .address) &&
+        inside --env "BASINPLAN_HEALTH_LISTEN=$address" "$container" -- "${command[@]}"
 }
 
 start_run() {
@@ -84,7 +87,9 @@ has_local_front() {
 }
 
 counts_solves() {
-    curl --silent --fail --noproxy '*' "http://$(logged metrics .address)/metrics" >"$work/metrics" &&
+    local address
+    address=$(logged metrics .address) &&
+        curl --silent --fail --noproxy '*' "http://$address/metrics" >"$work/metrics" &&
         grep '^basinplan_solves_total{status="optimal"} [1-9]' "$work/metrics"
 }
 

@@ -116,7 +116,7 @@ def test_servers_with_no_folder_coexist_and_say_that_they_keep_nothing(launch):
 
 @pytest.mark.parametrize(
     "flags",
-    [("--metrics", "9464"), ("--token", ""), ("--grace-seconds", "nan"), ("--max-runs", "0")],
+    [("--metrics", "9464"), ("--token", ""), ("--grace-seconds", "nan"), ("--max-runs", "-1")],
 )
 def test_a_bad_setting_is_named(flags):
     outcome = run("serve", "--listen", "127.0.0.1:0", *flags)

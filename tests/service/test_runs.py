@@ -187,14 +187,11 @@ def test_a_quiet_stream_survives_a_ping_every_second(server, turnstile):
 
 def test_a_run_waiting_to_resume_can_be_cancelled(serve, turnstile, unbroken, tmp_path):
     client = serve(data=tmp_path).client
-    ids = [client.start_run(STUDY).id for _ in range(2)]
-    while not all(client.get_run(run_id).progress for run_id in ids):
-        turnstile.release()
-    while turnstile.acquire(blocking=False):
-        pass
+    run = client.start_run(STUDY)
+    turnstile.release(2)
+    next(client.watch_run(run.id, from_generation=2))
 
-    client = serve(data=tmp_path, max_runs=1).client
-    waiting = client.get_run(ids[1])
-    assert waiting.state == "queued"
-    client.cancel_run(waiting.id)
-    assert client.wait_run(waiting.id).front == unbroken[waiting.progress.generation - 1].front
+    client = serve(data=tmp_path, max_runs=0).client
+    assert client.get_run(run.id).state == "queued"
+    client.cancel_run(run.id)
+    assert client.wait_run(run.id).front == unbroken[1].front

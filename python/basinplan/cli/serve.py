@@ -44,7 +44,7 @@ def serve(
         str | None, setting("dask", "ADDRESS", "Solve on the Dask cluster at this scheduler.")
     ] = None,
     max_runs: Annotated[
-        int, setting("max-runs", "N", "Searches that run at once.", min=1)
+        int, setting("max-runs", "N", "Searches that run at once; 0 holds them all.", min=0)
     ] = Settings.max_runs,
     max_queue: Annotated[
         int, setting("max-queue", "N", "Searches that may wait for their turn.", min=0)

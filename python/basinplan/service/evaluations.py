@@ -26,7 +26,7 @@ class Evaluations:
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._settings = settings
         self._metrics = metrics
-        self._threads = ThreadPoolExecutor(settings.max_runs, "evaluate")
+        self._threads = ThreadPoolExecutor(max(1, settings.max_runs), "evaluate")
         self._calls: set[Cancel] = set()
 
     async def stream(self, request: pb.EvaluateDesignsRequest) -> AsyncGenerator[Response, None]:
