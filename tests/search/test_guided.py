@@ -30,7 +30,7 @@ def assert_proven(landscape, designs, generations=None, **settings):
 
 
 def joint_front(landscape, count):
-    """The true front of a landscape with linear costs: one QP over sizes and shortfalls a budget."""
+    """The true front for linear costs: at each budget, one QP over sizes and shortfalls."""
     needs, variables = landscape.yields.shape
     lower, upper = np.array([(v.lower, v.upper) for v in landscape.variables]).T
     price = np.array([v.cost(v.upper) for v in landscape.variables])

@@ -15,7 +15,8 @@ from basinplan.study.sizes import Floats
 
 # Shares of the way from the parents' blend to a lead. A lead lies where the planes are most
 # hopeful, which is partly where they know least, so a child stops short of it if it can.
-STEPS = np.array([0.7, 0.85, 1.0])
+STEPS = (0.7, 0.85, 1.0)
+SPARE_STEPS = (0.3, 0.1)  # for places that a generation has left
 KEPT_DEPTH = 0.5  # share of a lead's depth that the planes must still allow its child
 STAIR_SHARE = 0.8  # share of the goal left to the front's spacing; the rest is the planes' doubt
 # At an end of the front a lead sits on a limit, and often just misses it. These bracket the limit:
@@ -47,7 +48,7 @@ class Breeder:
         """For each of the corners `at`, a blend of its parents, mutated toward its lead."""
         mother, father = self._parents(at)
         aside = (self._cut(at) - 0.5)[:, None] * (father - mother)
-        back = (mother + father) / 2 - leads
+        back = self.corners.blends[at] - leads
         tries = [self._allowed(leads + aside + (1 - step) * back) for step in STEPS] + [leads]
         depth = np.array([self._promise(children, at) for children in tries])
         enough = depth >= np.maximum(KEPT_DEPTH * depth[-1], self.corners.goal[at])
@@ -55,6 +56,13 @@ class Breeder:
         chosen = np.array(tries)[enough.argmax(axis=0), np.arange(len(at))]
         ends = np.flatnonzero(self.corners.is_end[at])
         return np.vstack([chosen, *(self._around_end(at[[i]], leads[[i]]) for i in ends)])
+
+    def short_of_leads(self, at: Rows, leads: Floats) -> Floats:
+        """Further children between each corner's parents and its lead, but no hopeless ones."""
+        blends = self.corners.blends[at]
+        children = self._allowed(np.vstack([blends + s * (leads - blends) for s in SPARE_STEPS]))
+        at = np.tile(at, len(SPARE_STEPS))
+        return children[self._promise(children, at) > KEPT_DEPTH * self.corners.goal[at]]
 
     def at_random(self, depth: Floats, places: int, mutations: int) -> Floats:
         """Children of the least certain corners, best first, without the hopeless ones.

@@ -29,6 +29,7 @@ class Corners:
     origin: Floats  # (corners, 2)
     direction: Floats  # (corners, 2); at the front's ends one of the two is zero
     parents: Rows  # (corners, 2): the solved designs on either side
+    blends: Floats  # (corners, variables): halfway between the parents
     resolution: Floats  # the depth that the solver's accuracy leaves unknown
     goal: Floats  # the depth at which a corner needs no more work
     # The tail asks whether less money would reach the last member's index. It is no part of the
@@ -111,7 +112,8 @@ def corners_of(search: Search) -> Corners:
     resolution /= spans[1]
     goals = np.maximum(goals, resolution)
     members = np.column_stack([cost, index])
-    return Corners(members, spans, origin, direction, parents, resolution, goals, is_tail)
+    blends = search.sizes[parents].mean(axis=1)
+    return Corners(members, spans, origin, direction, parents, blends, resolution, goals, is_tail)
 
 
 def _ratio(room: Floats, rate: Floats) -> Floats:

@@ -18,7 +18,7 @@ from basinplan.study.model import SearchSettings
 from basinplan.study.sizes import Floats
 
 BATCH = 16  # generations are multiples of this where they can be: it fills the solver's lanes
-LONG_MUTATION = 60
+LONG_MUTATION = 60  # rounds
 # Generations without progress before the search gives up, beyond those that one child for each
 # corner takes.
 PATIENCE = 10
@@ -37,7 +37,7 @@ class GuidedSearch(Search):
         first = founders(problem, min(BATCH, settings.population), self.random)
         self.offspring = first[self._unsolved(first)]
         self.gap: float | None = None
-        self.record: Floats = np.zeros(3)  # the spans and greatest depth at the last progress
+        self.record: Floats = np.zeros(3)  # the spans and the depth left, at the last progress
         self.idle = 0  # generations since then
         self.overtime = 0  # generations with only the tail left to settle
 
@@ -83,7 +83,8 @@ class GuidedSearch(Search):
         places = min(self._most(), BATCH * math.ceil(max(open_corners, len(led)) / BATCH))
         # Where the proof ran out of work before it found leads, mutation has to find them.
         mutations = LONG_MUTATION if len(findings.leads) < min(open_corners, places) else 1
-        children = np.concatenate([led, breeder.at_random(findings.depth, places, mutations)])
+        spare = breeder.short_of_leads(findings.corners, findings.leads)
+        children = np.vstack([led, spare, breeder.at_random(findings.depth, places, mutations)])
         return children[self._unsolved(children)[:places]]
 
     def _judge(self, corners: Corners, depth: Floats) -> None:
@@ -96,20 +97,21 @@ class GuidedSearch(Search):
         else:
             self.gap = 0.0 if is_exact and len(self.front) else None
 
-        standing = np.append(corners.spans, deepest)
+        # Measured to just past the goal, so that small gains count near it, but not for ever.
+        left = float((depth - 0.99 * corners.goal)[counted].max())
+        standing = np.append(corners.spans, left)
         new_spans = not np.allclose(standing[:2], self.record[:2], rtol=PROGRESS, atol=0.0)
-        if new_spans or deepest < (1 - PROGRESS) * self.record[2]:
+        if new_spans or left < (1 - PROGRESS) * self.record[2]:
             self.record, self.idle = standing, 0
         else:
             self.idle += 1
 
-        met = depth <= corners.goal
+        met, patience = depth <= corners.goal, PATIENCE + len(corners) // self._most()
         if met[counted].all():
-            self.overtime += 1
+            # Shortening the tail shrinks the cost span, which can open corners again.
+            self.overtime, self.record = self.overtime + 1, np.append(corners.spans, np.inf)
             if met.all() or self.overtime > TAIL_GENERATIONS:
                 within = self.gap is not None and self.gap <= self.settings.tolerance
                 self._end("exhausted" if is_exact else "tolerance" if within else "stagnation")
-        elif (
-            self.idle >= PATIENCE + len(corners) // self._most() or len(self.front) >= LARGEST_FRONT
-        ):
+        elif self.idle >= patience or len(self.front) >= LARGEST_FRONT:
             self._end("stagnation")

@@ -11,6 +11,8 @@ Nothing rests on the programme being solved well. Its duals only choose how to w
 planes, and the least of that weighted sum over the box is then worked out exactly.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import highspy
@@ -102,6 +104,15 @@ class Relaxation:
         if len(self._held) > 40 + 4 * batch:
             self._release(prices[self._first_plane :] == 0)
         return relaxed
+
+    @contextmanager
+    def confined(self, lower: Floats, upper: Floats) -> Iterator[None]:
+        """Keep the sizes that the planes see between two designs."""
+        columns = np.arange(self._fills.start, self._fills.stop, dtype=np.int32)
+        count = len(columns)
+        self._highs.changeColsBounds(count, columns, *self._planes.fills(np.array([lower, upper])))
+        yield
+        self._highs.changeColsBounds(count, columns, np.zeros(count), np.full(count, np.inf))
 
     def _run(self) -> bool:
         """Solve from the last basis, and from nothing if that fails."""

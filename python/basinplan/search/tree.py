@@ -34,6 +34,11 @@ GRID_ERROR_AT_CAP = 0.005
 INSIDE_CAP = 1e-10  # leads aim this share under the budget, so that rounding keeps them within it
 # A real design is a lead, and its box is not split, if it has this share of the box's depth.
 GOOD_LEAD = 0.4
+# With this many free sizes a lead is sought near its parents first, within each radius in turn,
+# and taken if it keeps this share of the depth.
+MANY_SIZES = 8
+RADII = (1.0, 2.5, 6.0)
+NEAR_LEAD = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,17 +147,46 @@ class _Round:
             return
         box, depth = self._with_lines(box, depth, relaxed.line[None])
         if depth[corner] > self._goal[corner]:
-            sizes = self._grid.mean(self._grid.size, relaxed.mix)
-            lead = self._problem.nearest_allowed(np.clip(sizes, box.lower, box.upper)[None])
-            reached = promise(self._problem, self._planes, corners, lead, np.array([corner]))[0]
+            lead, reached = self._real_design(box, relaxed, corner)
             is_poor = reached <= max(self._goal[corner], GOOD_LEAD * depth[corner])
             has_room = self._box_count() < MOST_BOXES
             if is_poor and has_room and (parts := self._split(box, relaxed)):
                 for part in parts:
                     self._enqueue(*self._with_lines(part, depth, self._edge_lines(part)))
                 return
-            self._leads[corner], self._goal[corner] = lead[0], np.inf
+            if not corners.is_end[corner] and np.count_nonzero(box.upper > box.lower) >= MANY_SIZES:
+                lead = self._nearer(box, corner, lead, reached)
+            self._leads[corner], self._goal[corner] = lead, np.inf
         self._enqueue(box, depth)
+
+    def _real_design(self, box: Box, relaxed: Relaxed, corner: int) -> tuple[Floats, float]:
+        """The allowed design nearest to a mix, and its promise."""
+        sizes = self._grid.mean(self._grid.size, relaxed.mix)
+        design = self._problem.nearest_allowed(np.clip(sizes, box.lower, box.upper)[None])
+        reached = promise(self._problem, self._planes, self._corners, design, np.array([corner]))
+        return design[0], float(reached[0])
+
+    def _nearer(self, box: Box, corner: int, lead: Floats, depth: float) -> Floats:
+        """A lead close to the corner's parents, if one keeps enough of the given lead's depth.
+
+        With many sizes the planes are most hopeful far from every solved design, and wrongly so.
+        The index departs from a plane with the square of the distance, hence the root.
+        """
+        corners, problem = self._corners, self._problem
+        centre = np.clip(corners.blends[corner], box.lower, box.upper)
+        built, whole = centre - problem.cheapest, problem.largest - problem.cheapest
+        typical = np.mean(built[whole > 0] / whole[whole > 0]) * whole
+        allowed = self._grid.within(box.lower, box.upper)
+        aim = corners.origin[corner], corners.direction[corner]
+        for radius in RADII:
+            reach = radius * np.sqrt(max(depth, 0.0)) * (built + typical)
+            with self._relaxation.confined(centre - reach, centre + reach):
+                relaxed = self._relaxation.solve(allowed, *aim, self._interrupt)
+            if relaxed is not None:
+                near, reached = self._real_design(box, relaxed, corner)
+                if reached > NEAR_LEAD * depth:
+                    return near
+        return lead
 
     def _split(self, box: Box, relaxed: Relaxed) -> list[Box]:
         """Two parts that exclude the mix, or none if the mix is a real design.
