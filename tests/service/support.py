@@ -44,7 +44,8 @@ def timeless(update):
 
 
 def assert_same_updates(got, expected):
-    assert [timeless(update) for update in got] == [timeless(update) for update in expected]
+    for ours, theirs in zip(got, expected, strict=True):
+        assert timeless(ours) == timeless(theirs), f"generation {theirs.generation} differs"
 
 
 def wait_until(condition):

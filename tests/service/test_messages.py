@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from basinplan import Design, Plan, Schedule, StudyError, Update, load_study, parse_study
+from basinplan import Design, Plan, Schedule, Stage, StudyError, Update, load_study, parse_study
 from basinplan.operation.results import Operation, Status
 from basinplan.runs.record import RunState
 from basinplan.runs.updates import StopReason
@@ -66,6 +66,7 @@ EVERY_FORM = {
     ],
     "search": {
         "method": "classic",
+        "solver": "plain",
         "seed": 2**63 - 1,
         "tolerance": 0,
         "max_cost": 0,
@@ -138,8 +139,8 @@ def test_a_huge_update_goes_in_parts_and_comes_back_equal():
         for row in range(300)
     )
     figures = {"solves": 300, "front_gap": 0.0, "seconds": 1.5}
-    bound = tuple((cost + 0.5, 0.25) for cost in range(220_000))
-    plan = Plan(front=front, generations=2, stop_reason="tolerance", bound=bound, **figures)
+    stages = tuple(Stage(name="knee", design=design) for design in front)
+    plan = Plan(front=front, generations=2, stop_reason="tolerance", stages=stages, **figures)
     update = Update(
         generation=2,
         front_size=300,

@@ -67,8 +67,8 @@ class ValidateStudyRequest(_message.Message):
     STUDY_FIELD_NUMBER: _builtins.int
     RETURN_FAULTS_FIELD_NUMBER: _builtins.int
     return_faults: _builtins.bool
-    """Put the faults in the response instead of failing the call. A status has room for some dozens
-    of faults, and a response for thousands.
+    """Put the faults in the response instead of failing the call. A status has room for only some
+    dozens, while checking goes on to 200.
     """
     @_builtins.property
     def study(self) -> _study_pb2.Study:

@@ -310,7 +310,7 @@ class DemandPerformance(_message.Message):
     shortage_index: _builtins.float
     """This demand's shortage index."""
     time_reliability: _builtins.float
-    """The share of periods met in full, 0 to 1."""
+    """Of the periods with a target, the share met in full, 0 to 1."""
     volume_reliability: _builtins.float
     """Total supply over total target, 0 to 1."""
     resilience: _builtins.float
@@ -367,7 +367,7 @@ class ReservoirPerformance(_message.Message):
     name: _builtins.str
     """The reservoir."""
     spill: _builtins.float
-    """Volume spilled over the whole study."""
+    """Volume passed down its river while it is full, over the whole study."""
     time_full: _builtins.float
     """The share of periods that it ends full, 0 to 1."""
     time_empty: _builtins.float
@@ -470,7 +470,7 @@ class Progress(_message.Message):
     front_size: _builtins.int
     """Designs on the front."""
     hypervolume: _builtins.float
-    """The normalised area that the front dominates; no unit. Compare it only within one search."""
+    """The share, 0 to 1, that the front dominates of a box which the first generation fixes."""
     variation_rate: _builtins.float
     """The relative change in the front's size since the generation before; no unit."""
     front_gap: _builtins.float

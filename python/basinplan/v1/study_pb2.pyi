@@ -60,6 +60,30 @@ STEP_YEAR: Step.ValueType  # 5
 """Twelve months, counted from the start."""
 Global___Step: _TypeAlias = Step  # noqa: Y015
 
+class _Solver:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _SolverEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Solver.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    SOLVER_UNSPECIFIED: _Solver.ValueType  # 0
+    """The default, smoothed."""
+    SOLVER_SMOOTHED: _Solver.ValueType  # 1
+    """Barrier sweeps, then active-set sweeps."""
+    SOLVER_PLAIN: _Solver.ValueType  # 2
+    """The plain Murray-Yakowitz iteration, which often stalls short of a proof."""
+
+class Solver(_Solver, metaclass=_SolverEnumTypeWrapper):
+    """An iteration of constrained differential dynamic programming."""
+
+SOLVER_UNSPECIFIED: Solver.ValueType  # 0
+"""The default, smoothed."""
+SOLVER_SMOOTHED: Solver.ValueType  # 1
+"""Barrier sweeps, then active-set sweeps."""
+SOLVER_PLAIN: Solver.ValueType  # 2
+"""The plain Murray-Yakowitz iteration, which often stalls short of a proof."""
+Global___Solver: _TypeAlias = Solver  # noqa: Y015
+
 class _Method:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -127,7 +151,7 @@ class Study(_message.Message):
     """A title, for people."""
     @_builtins.property
     def units(self) -> Global___Units:
-        """The units of every volume and cost."""
+        """The units of every volume and cost [Mm3, and no currency label]."""
 
     @_builtins.property
     def time(self) -> Global___Time:
@@ -812,7 +836,7 @@ class Returns(_message.Message):
     to: _builtins.str
     """The reservoir or junction that receives it. Required."""
     fraction: _builtins.float
-    """The share of the supply, 0 to 1. With 1 the demand is an environmental flow."""
+    """The share of the supply, 0 to 1. With 1 the demand is an environmental flow. Required."""
     def __init__(
         self,
         *,
@@ -994,7 +1018,7 @@ class Bootstrap(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     BLOCK_YEARS_FIELD_NUMBER: _builtins.int
     count: _builtins.int
-    """How many futures."""
+    """How many futures. Required."""
     seed: _builtins.int
     """The seed of the draw [0]."""
     block_years: _builtins.int
@@ -1045,6 +1069,7 @@ class Search(_message.Message):
     TOURNAMENT_FIELD_NUMBER: _builtins.int
     CROSSOVER_FIELD_NUMBER: _builtins.int
     MUTATION_FIELD_NUMBER: _builtins.int
+    SOLVER_FIELD_NUMBER: _builtins.int
     method: Global___Method.ValueType
     """Which search [guided]."""
     seed: _builtins.int
@@ -1071,6 +1096,8 @@ class Search(_message.Message):
     """Classic only: the chance that a pair crosses over, 0 to 1 [0.7]."""
     mutation: _builtins.float
     """Classic only: the chance that a bit flips, 0 to 1 [0.03]."""
+    solver: Global___Solver.ValueType
+    """The iteration that finds each design's optimal operation [smoothed]."""
     @_builtins.property
     def aggregate(self) -> Global___Aggregate:
         """How the scenarios' indices become one [their weighted mean]."""
@@ -1092,10 +1119,11 @@ class Search(_message.Message):
         tournament: _builtins.int | None = ...,
         crossover: _builtins.float | None = ...,
         mutation: _builtins.float | None = ...,
+        solver: Global___Solver.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bits", b"_bits", "_crossover", b"_crossover", "_elite", b"_elite", "_max_cost", b"_max_cost", "_max_generations", b"_max_generations", "_max_seconds", b"_max_seconds", "_max_shortage_index", b"_max_shortage_index", "_mutation", b"_mutation", "_population", b"_population", "_seed", b"_seed", "_tolerance", b"_tolerance", "_tournament", b"_tournament", "aggregate", b"aggregate", "bits", b"bits", "crossover", b"crossover", "elite", b"elite", "max_cost", b"max_cost", "max_generations", b"max_generations", "max_seconds", b"max_seconds", "max_shortage_index", b"max_shortage_index", "mutation", b"mutation", "population", b"population", "seed", b"seed", "tolerance", b"tolerance", "tournament", b"tournament"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bits", b"_bits", "_crossover", b"_crossover", "_elite", b"_elite", "_max_cost", b"_max_cost", "_max_generations", b"_max_generations", "_max_seconds", b"_max_seconds", "_max_shortage_index", b"_max_shortage_index", "_mutation", b"_mutation", "_population", b"_population", "_seed", b"_seed", "_tolerance", b"_tolerance", "_tournament", b"_tournament", "aggregate", b"aggregate", "bits", b"bits", "crossover", b"crossover", "elite", b"elite", "max_cost", b"max_cost", "max_generations", b"max_generations", "max_seconds", b"max_seconds", "max_shortage_index", b"max_shortage_index", "method", b"method", "mutation", b"mutation", "population", b"population", "seed", b"seed", "tolerance", b"tolerance", "tournament", b"tournament"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bits", b"_bits", "_crossover", b"_crossover", "_elite", b"_elite", "_max_cost", b"_max_cost", "_max_generations", b"_max_generations", "_max_seconds", b"_max_seconds", "_max_shortage_index", b"_max_shortage_index", "_mutation", b"_mutation", "_population", b"_population", "_seed", b"_seed", "_tolerance", b"_tolerance", "_tournament", b"_tournament", "aggregate", b"aggregate", "bits", b"bits", "crossover", b"crossover", "elite", b"elite", "max_cost", b"max_cost", "max_generations", b"max_generations", "max_seconds", b"max_seconds", "max_shortage_index", b"max_shortage_index", "method", b"method", "mutation", b"mutation", "population", b"population", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "tournament", b"tournament"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bits: _TypeAlias = _typing.Literal["bits"]  # noqa: Y015
     _WhichOneofArgType__bits: _TypeAlias = _typing.Literal["_bits", b"_bits"]  # noqa: Y015
