@@ -6,6 +6,7 @@
 
 use crate::lanes::Simd;
 
+use crate::active::Guide;
 use crate::group::{Group, cost, limit, price_drop, reduced_cost};
 use crate::job::{Outcome, Probe};
 use crate::lanes::{Lanes, Mask, vectorized};
@@ -13,6 +14,10 @@ use crate::layout::row;
 
 /// Rounding allowed for, as a share of the size of the bound's terms.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
+/// A limit this many times the water that leaves its source would multiply any error in the prices,
+/// so the bound does better to treat it as no limit.
+const FAR_OFF: f64 = 1e3;
 
 /// The fields are those of [`Outcome`].
 pub struct Bound<S: Simd> {
@@ -24,12 +29,12 @@ pub struct Bound<S: Simd> {
 }
 
 impl<S: Simd> Bound<S> {
-    /// `prices` is an array of node values.
-    pub fn prove(group: &Group<S>, prices: &[Lanes<S>], probes: &[Probe]) -> Self {
+    /// Uses the guide's prices, and its flows only to judge which limits are far off.
+    pub fn prove(group: &Group<S>, guide: &Guide<S>, probes: &[Probe]) -> Self {
         vectorized(
             group.simd,
             #[inline(always)]
-            || Self::sum_backward(group, prices, probes),
+            || Self::sum_backward(group, guide, probes),
         )
     }
 
@@ -47,7 +52,7 @@ impl<S: Simd> Bound<S> {
     }
 
     #[inline(always)]
-    fn sum_backward(group: &Group<S>, given: &[Lanes<S>], probes: &[Probe]) -> Self {
+    fn sum_backward(group: &Group<S>, guide: &Guide<S>, probes: &[Probe]) -> Self {
         let (layout, zero) = (group.layout(), group.splat(0.0));
         let (mut value, mut magnitude) = (zero, zero);
         let mut size_prices = group.zeros(layout.arcs.len());
@@ -56,18 +61,24 @@ impl<S: Simd> Bound<S> {
         let mut limit_prices = group.zeros(layout.arcs.len());
         let mut prices = group.zeros(layout.stage_nodes());
         let mut best_use = group.zeros(layout.nodes);
+        let mut far_off = group.zeros(layout.nodes);
         let mut water = group.zeros(layout.nodes);
 
         for period in (0..group.network.periods()).rev() {
             for reservoir in 0..layout.reservoirs {
                 prices[layout.nodes + reservoir] = prices[reservoir];
             }
-            for (price, &given) in prices.iter_mut().zip(&given[row(period, layout.nodes)]) {
+            for (price, &given) in prices.iter_mut().zip(&guide.prices[row(period, layout.nodes)]) {
                 *price = given;
             }
             group.water(period, if period == 0 { &group.initial } else { &[] }, &mut water);
             lower_idle_prices(group, period, &water, &mut best_use, &mut prices);
-            let unsettled = raise_prices(group, period, &mut prices);
+            far_off.fill(zero);
+            for (arc, &flow) in layout.arcs.iter().zip(&guide.flows[row(period, layout.arcs.len())])
+            {
+                far_off[arc.source] = far_off[arc.source].plus(flow, FAR_OFF);
+            }
+            let unsettled = raise_prices(group, period, &far_off, &mut prices);
 
             let mut sum = unsettled.pick(f64::NEG_INFINITY, 0.0);
             for (&price, &water) in prices.iter().zip(&water) {
@@ -141,16 +152,21 @@ fn lower_idle_prices<S: Simd>(
     }
 }
 
-/// Raises prices until no arc without a real limit could gain from endless flow. Gives the lanes
-/// where that did not settle, which takes a loop that earns money.
+/// Raises prices until no arc could gain from flow whose limit is infinite or, by its source's
+/// measure, `far_off`. Gives the lanes where that did not settle, which takes a loop that earns money.
 #[inline(always)]
-fn raise_prices<S: Simd>(group: &Group<S>, period: usize, prices: &mut [Lanes<S>]) -> Mask<S> {
+fn raise_prices<S: Simd>(
+    group: &Group<S>,
+    period: usize,
+    far_off: &[Lanes<S>],
+    prices: &mut [Lanes<S>],
+) -> Mask<S> {
     let mut changed = Mask::splat(group.simd, false);
     for _ in 0..=prices.len() {
         changed = Mask::splat(group.simd, false);
         for (arc, terms, size) in group.arcs(period).rev() {
             if terms.curvature == 0.0 {
-                let loose = !limit(arc, terms, size).below(group.flood);
+                let loose = !limit(arc, terms, size).below(far_off[arc.source].min(group.flood));
                 let gains = loose & (price_drop(arc, terms, prices) + terms.toll).below(0.0);
                 if gains.any() {
                     let mut even = prices[arc.destination] * terms.gain - terms.toll;

@@ -91,7 +91,7 @@ pub struct Outcome {
     pub cost: f64,
     /// (periods, arcs) if schedules were asked for, else empty.
     pub flows: Vec<f64>,
-    /// Minus infinity where there is none. The fields below belong to it.
+    /// The fields below belong to it.
     pub lower_bound: f64,
     /// (reservoirs,): how far the bound falls for each unit of initial storage.
     pub initial_prices: Vec<f64>,
@@ -110,7 +110,7 @@ impl Outcome {
             sweeps: 0,
             cost: f64::INFINITY,
             flows: Vec::new(),
-            lower_bound: f64::NEG_INFINITY,
+            lower_bound: network.least_cost,
             initial_prices: vec![0.0; network.layout.reservoirs],
             size_prices: vec![0.0; network.arcs()],
             limit_values: vec![0.0; network.arcs()],
@@ -120,7 +120,8 @@ impl Outcome {
 
     /// Sets the status that the solve has if it goes no further.
     pub(crate) fn judge(&mut self, settings: &Settings) {
-        let gap = self.cost - self.lower_bound;
+        // A cost far under the bound would come from rounding in the water balance.
+        let gap = (self.cost - self.lower_bound).abs();
         self.status = if gap.is_finite() && gap <= settings.allowed_gap(self.cost) {
             Status::Optimal
         } else if self.sweeps >= settings.max_sweeps {

@@ -31,6 +31,8 @@ pub struct Scales {
 pub struct Network {
     pub(crate) layout: Shared<Layout>,
     pub(crate) scales: Scales,
+    /// A bound that needs no solve: 0, unless some arc earns money.
+    pub(crate) least_cost: f64,
     /// Distinct rows of terms. Most studies repeat a few, which then stay in the cache.
     profiles: Vec<Terms>,
     profile_of_period: Vec<u32>,
@@ -74,13 +76,15 @@ impl Network {
             .collect();
         let layout = Shared::new(Layout::new(nodes, arcs, &habits)?);
         let scales = Scales::of(&profiles, arcs.len());
-        Ok(Self { layout, scales, profiles, profile_of_period })
+        let earns = profiles.iter().any(|terms| terms.toll < 0.0);
+        let least_cost = if earns { f64::NEG_INFINITY } else { 0.0 };
+        Ok(Self { layout, scales, least_cost, profiles, profile_of_period })
     }
 
     /// The same arcs over other periods, given as one row of terms for each.
     pub(crate) fn retimed(&self, profiles: Vec<Terms>) -> Self {
         let profile_of_period = (0..(profiles.len() / self.arcs()) as u32).collect();
-        Self { layout: self.layout.clone(), scales: self.scales, profiles, profile_of_period }
+        Self { layout: self.layout.clone(), profiles, profile_of_period, ..*self }
     }
 
     #[inline(always)]

@@ -43,7 +43,7 @@ pub fn solve<S: Simd>(
             descent.close_gap(&open, |cost| aim * settings.allowed_gap(cost), &mut sweeps, stop)?;
             let guide = descent.barrier.settle(group);
             let cost = active::forward(group, &guide, network.periods(), &mut flows);
-            let bound = Bound::prove(group, guide.prices, &settings.probes);
+            let bound = Bound::prove(group, &guide, &settings.probes);
             keep_water(group, &mut flows);
             open.retain(|&lane| {
                 let outcome = &mut outcomes[lane];

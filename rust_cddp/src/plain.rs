@@ -47,7 +47,7 @@ pub fn solve<S: Simd>(
         let guide =
             Guide { flows: &flows, prices: &prices, futures: &futures, future_stride, reach };
         let trial_cost = active::forward(group, &guide, periods, &mut trial);
-        let bound = Bound::prove(group, &prices, &settings.probes);
+        let bound = Bound::prove(group, &guide, &settings.probes);
 
         let better =
             Mask::from_fn(group.simd, |lane| open.contains(&lane)) & trial_cost.below(cost);

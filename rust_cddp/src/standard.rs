@@ -102,7 +102,7 @@ fn minimise_cost<S: Simd>(
             let (lower, upper) = (group.splat(0.0), limit(arc, terms, size));
             stage.arcs[a] = StageArc { wish, conductance, lower, upper };
         }
-        running = running & stage.solve(terms, flows, scales.volume, None);
+        running = running & stage.solve(terms, flows, group.splat(scales.volume), None);
         let mut moving = Mask::splat(group.simd, false);
         for (a, arc) in group.layout().arcs.iter().enumerate() {
             if arc.costly {

@@ -115,9 +115,7 @@ class Basin:
         return cases
 
     def _read(self, outcomes: "_cddp.Outcomes", sizes: Floats, scenarios: int) -> Solves:
-        # No index is negative, so 0 is a bound too, with a level plane.
-        useful = outcomes["lower_bound"] > 0
-        bound = np.where(useful, np.minimum(outcomes["lower_bound"], outcomes["cost"]), 0.0)
+        bound = np.minimum(outcomes["lower_bound"], outcomes["cost"])
         prices = Prices(
             outcomes["initial_prices"],
             outcomes["size_prices"],
@@ -125,7 +123,6 @@ class Basin:
             outcomes["probe_values"],
         )
         marginal, offset, plane = self.planes.of(np.tile(sizes, (scenarios, 1)), bound, prices)
-        marginal[~useful] = offset[~useful] = plane[~useful] = 0.0
         shape = (scenarios, len(sizes))
         flows = np.stack(outcomes["flows"])
         return Solves(

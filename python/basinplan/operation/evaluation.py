@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from basinplan.operation.basin import Solves
-from basinplan.operation.core import STATUSES, TOLERANCE
 from basinplan.study.model import Study
 from basinplan.study.sizes import Floats
 
@@ -62,13 +61,11 @@ def aggregate(study: Study, sizes: Floats, solves: Solves) -> Evaluation:
     index = aggregate_index(study, solves.index)
     shares = _shares(study, solves.lower_bound)
     lower_bound = np.minimum(_blend(shares, solves.lower_bound), index)
-    proven = index - lower_bound <= TOLERANCE * np.maximum(1.0, index)
-    shortfall = np.maximum(solves.status.max(axis=0), STATUSES.index("stalled"))
     return Evaluation(
         sizes=sizes,
         index=index,
         lower_bound=lower_bound,
-        status=np.where(proven, STATUSES.index("optimal"), shortfall).astype(np.uint8),
+        status=solves.status.max(axis=0),
         marginal_values=_blend(shares, solves.marginal_values),
         scenario_indices=solves.index.T.copy(),
         plane_offset=_blend(shares, solves.plane_offset),

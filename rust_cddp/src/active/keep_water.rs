@@ -100,7 +100,7 @@ impl<'a, S: Simd> WaterKeeper<'a, S> {
             stage.arcs[a] = StageArc { wish, conductance, lower, upper };
         }
 
-        let solved = stage.solve(&self.terms, flows, group.network.scales.volume, None);
+        let solved = stage.solve(&self.terms, flows, volume, None);
         for (price, &change) in self.prices.iter_mut().zip(&stage.price_changes) {
             *price = solved.pick(*price + change, 0.0);
         }

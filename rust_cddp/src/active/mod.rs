@@ -14,9 +14,9 @@ use crate::group::{Group, draw, limit, reduced_cost};
 use crate::lanes::{Lanes, Mask, vectorized};
 use crate::layout::{ArcKind, row};
 
-/// How far a curved arc's conductance may be from the typical one. A wider spread would drown the stage QP's
-/// small flows in the rounding of its large ones.
-const SPREAD: f64 = 1e3;
+/// The most that a curved arc's conductance may be over the typical one. A flow that moved more
+/// freely would drown the stage QP's small flows in its rounding.
+const SOFTEST: f64 = 1e3;
 
 /// A trajectory, with the value functions that a backward sweep built around it.
 pub struct Guide<'a, S: Simd> {
@@ -55,12 +55,12 @@ impl<S: Simd> Guide<'_, S> {
         let flows = &self.flows[row(period, group.network.arcs())];
         let prices = &self.prices[group.layout().stage(period)];
         let linear = self.reach * scales.conductance();
-        let (softest, stiffest) = (scales.conductance() * SPREAD, scales.conductance() / SPREAD);
+        let softest = scales.conductance() * SOFTEST;
         for (((arc, terms, size), &flow), slot) in
             group.arcs(period).zip(flows).zip(&mut stage.arcs)
         {
             let conductance = if terms.curvature > 0.0 {
-                group.splat(terms.curvature.recip().clamp(stiffest, softest))
+                group.splat(terms.curvature.recip().min(softest))
             } else {
                 linear
             };
@@ -70,7 +70,7 @@ impl<S: Simd> Guide<'_, S> {
         }
         group.water(period, stored, &mut stage.water);
         let future = self.future(group, period);
-        stage.solve(group.network.terms(period), flows, scales.volume, Some(&future))
+        stage.solve(group.network.terms(period), flows, group.splat(scales.volume), Some(&future))
     }
 }
 

@@ -28,11 +28,10 @@ use crate::network::Terms;
 const BALANCE: f64 = 1e-13;
 /// The cycle guard's margin, as a share of the imbalance allowed at the arc's ends.
 const MARGIN: f64 = 0.05;
-/// Each node's leak, as a share of the smallest conductance.
+/// Each node's leak, as a share of the smallest conductance that is not negligible.
 const LEAK: f64 = 1e-9;
 /// What the leak shrinks by after a whole step that left an imbalance, so that the next goes further.
 const LEAK_SHRINKAGE: f64 = 1e-4;
-const LEAST_LEAK: f64 = 1e-25;
 
 #[derive(Clone, Copy)]
 pub struct StageArc<S: Simd> {
@@ -103,24 +102,27 @@ impl<'a, S: Simd> StageQp<'a, S> {
     }
 
     /// Solves the programme in `arcs` and `water`, and gives the lanes where it succeeded. `usual`
-    /// is a flow for each arc that shows how much water passes. With no `future`, the storage arcs'
+    /// is a flow for each arc, and `volume` one for any node, that show how much water passes. With no `future`, the storage arcs'
     /// gains must be 0.
     #[inline(always)]
     pub fn solve(
         &mut self,
         terms: &[Terms],
         usual: &[Lanes<S>],
-        volume: f64,
+        volume: Lanes<S>,
         future: Option<&Future<S>>,
     ) -> Mask<S> {
         let total = self.prepare(terms, usual, volume, future);
-        let least_leak = self.leak * (LEAST_LEAK / LEAK);
+        let (small_leak, least_leak) = (self.leak * 1e-10, self.leak * 1e-16);
         let patience = 2 * self.arcs.len() + 8;
         let mut iteration = 0;
         loop {
             // Nodes that the working set ties together share their rounding errors, and then a
             // small one cannot meet its own tolerance.
-            let shared = if iteration < patience { total.all(0.0) } else { total * 10.0 };
+            let mut shared = total * 10.0;
+            if iteration < patience {
+                shared = self.leak.below(small_leak).pick(shared, 0.0);
+            }
             let solved = self.measure(terms, shared);
             if !(!solved).any() || iteration == 8 * patience {
                 self.snap_to_bounds();
@@ -154,22 +156,22 @@ impl<'a, S: Simd> StageQp<'a, S> {
         &mut self,
         terms: &[Terms],
         usual: &[Lanes<S>],
-        volume: f64,
+        volume: Lanes<S>,
         future: Option<&Future<S>>,
     ) -> Lanes<S> {
         let zero = self.leak.all(0.0);
         self.price_changes.fill(zero);
-        self.allowed.fill(zero + BALANCE * volume);
+        self.allowed.fill(volume * BALANCE);
         for (allowed, &water) in self.allowed.iter_mut().zip(&self.water) {
             *allowed = allowed.plus(water.abs(), BALANCE);
         }
-        let (mut least, mut total) = (zero + f64::INFINITY, zero);
+        let (mut least, mut most, mut total) = (zero + f64::INFINITY, zero, zero);
         for ((arc, stage_arc), &flow) in self.layout.arcs.iter().zip(&self.arcs).zip(usual) {
             self.allowed[arc.source] = self.allowed[arc.source].plus(flow, BALANCE);
             self.allowed[arc.destination] = self.allowed[arc.destination].plus(flow, BALANCE);
-            least = stage_arc.conductance.min(least);
+            (least, most) = (stage_arc.conductance.min(least), stage_arc.conductance.max(most));
         }
-        self.leak = least * LEAK;
+        self.leak = least.max(most * LEAK) * LEAK;
         for (arc, margin) in self.layout.arcs.iter().zip(&mut self.margins) {
             *margin = self.allowed[arc.source].min(self.allowed[arc.destination]) * MARGIN;
         }
