@@ -106,7 +106,7 @@ def test_the_hypervolume_keeps_its_reference_and_so_never_falls(unbroken):
         [study.cost(np.array([[40, 30]]))[0], np.max(updates[-1].plan.first_generation, axis=0)[1]]
     )
     cost, index = (np.array([(d.cost, d.shortage_index) for d in updates[-1].front]) / box).T
-    assert updates[-1].hypervolume == pytest.approx(np.diff([*cost, 1]) @ (1 - index))
+    assert updates[-1].hypervolume == pytest.approx(np.diff([*cost, 1]) @ np.maximum(1 - index, 0))
 
 
 def test_the_threads_change_nothing_and_nothing_is_printed(unbroken, capfd):

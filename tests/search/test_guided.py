@@ -102,7 +102,7 @@ def test_the_bound_is_as_close_to_the_front_as_the_gap_says():
 
 
 def test_with_no_tolerance_a_range_ends_when_the_front_is_full(monkeypatch):
-    monkeypatch.setattr(guided, "LARGEST_FRONT", 300)
+    monkeypatch.setattr(guided, "LARGE_FRONT", 300)
     search = random_landscape(7, 2).solve(tolerance=0)
     assert search.ending == "stagnation"
     assert 300 <= len(search.front) < 400
@@ -136,6 +136,17 @@ def test_without_planes_no_small_gap_is_claimed():
         search.tell(sizes, scores)
     assert search.ending == "stagnation"
     assert search.front_gap > 0.1
+
+
+def test_scores_that_contradict_the_planes_prove_nothing():
+    landscape = random_landscape(10, 2)
+    search = landscape.search()
+    sizes = search.ask()
+    scores = landscape.scores(sizes)
+    scores.index[4] = scores.index.min()
+    search.tell(sizes, scores)
+    assert 4 in search.front
+    assert search.front_gap is None
 
 
 @pytest.mark.parametrize("upper", [40, 1e3, 1e6])

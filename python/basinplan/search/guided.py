@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.search import pareto
 from basinplan.search.base import Interrupt, Search, never
 from basinplan.search.breeding import Breeder, founders
 from basinplan.search.census import Census, can_list
@@ -24,7 +25,11 @@ LONG_MUTATION = 60  # rounds
 PATIENCE = 10
 PROGRESS = 0.05  # the relative change in depth or spans that counts as progress
 TAIL_GENERATIONS = 12  # spent on the tail once the gap is met
-LARGEST_FRONT = 5000
+# The gap of a continuous front falls only as fast as its members multiply. A front of this size
+# goes on growing only if the tolerance is within this factor of its gap.
+LARGE_FRONT = 3000
+WITHIN_REACH = 3
+CONTRADICTION = 100  # times the solver's accuracy
 
 
 class GuidedSearch(Search):
@@ -87,12 +92,19 @@ class GuidedSearch(Search):
         children = np.vstack([led, spare, breeder.at_random(findings.depth, places, mutations)])
         return children[self._unsolved(children)[:places]]
 
+    def _planes_hold(self) -> bool:
+        """False if a member lies well under a plane, so that one of two solves must be wrong."""
+        index = self.index[self.front]
+        floor = self.planes.floor(self.sizes[self.front])
+        return bool((floor <= index + CONTRADICTION * pareto.noise(index)).all())
+
     def _judge(self, corners: Corners, depth: Floats) -> None:
         """Set the gap, and the ending if there is one."""
         counted = ~corners.is_tail
         deepest = max(0.0, float(depth[counted].max()))
-        is_exact = bool((depth <= corners.resolution)[counted].all())
-        if len(self.front) > 1 and math.isfinite(deepest):
+        is_sound = math.isfinite(deepest) and self._planes_hold()
+        is_exact = is_sound and bool((depth <= corners.resolution)[counted].all())
+        if len(self.front) > 1 and is_sound:
             self.gap = deepest
         else:
             self.gap = 0.0 if is_exact and len(self.front) else None
@@ -107,11 +119,12 @@ class GuidedSearch(Search):
             self.idle += 1
 
         met, patience = depth <= corners.goal, PATIENCE + len(corners) // self._most()
+        out_of_reach = deepest > WITHIN_REACH * self.settings.tolerance
         if met[counted].all():
             # Shortening the tail shrinks the cost span, which can open corners again.
             self.overtime, self.record = self.overtime + 1, np.append(corners.spans, np.inf)
             if met.all() or self.overtime > TAIL_GENERATIONS:
                 within = self.gap is not None and self.gap <= self.settings.tolerance
                 self._end("exhausted" if is_exact else "tolerance" if within else "stagnation")
-        elif self.idle >= patience or len(self.front) >= LARGEST_FRONT:
+        elif self.idle >= patience or (len(self.front) >= LARGE_FRONT and out_of_reach):
             self._end("stagnation")
