@@ -96,13 +96,13 @@ def compare_solvers(study: Study) -> None:
 
 def measure_scaling(study: Study) -> None:
     study = first_scenario(study)
-    sizes = random_designs(study, 256 if study.calendar.periods < 1_000 else 64)
-    one, two = medians([partial(Evaluator(study, threads=n).evaluate, sizes) for n in (1, 2)])
+    sizes = random_designs(study, 128 if study.calendar.periods < 1_000 else 32)
+    one, two = medians([partial(Evaluator(study, threads=n).evaluate, sizes) for n in (1, 2)], 15)
     rows: list[tuple[str, float]] = [("Two threads against one", one / two)]
 
     if study.calendar.periods <= 10_000:
-        solves = [partial(_solve, repeated(study, times), sizes[:32]) for times in (1, 10)]
-        short, long = medians(solves, rounds=3)
+        solves = [partial(_solve, repeated(study, times), sizes[:16]) for times in (1, 10)]
+        short, long = medians(solves)
         small, large = (peak - before for before, peak in map(resident_bytes, solves))
         rows.append(("Ten times the horizon: time", long / short))
         rows.append(("Ten times the horizon: memory", large / small))

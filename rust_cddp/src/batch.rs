@@ -3,24 +3,13 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::barrier::{Barrier, period_footprint};
-use crate::group::{Group, Series};
+use crate::group::{Cancelled, Group, Series, Stop};
 use crate::job::{Job, Method, Outcome, Settings};
 use crate::lanes::Simd;
 use crate::{optimal, plain, rolling, standard};
 
-/// Says whether to give up.
-pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
-
-#[derive(Debug, PartialEq, Eq)]
-pub struct Cancelled;
-
-#[inline(always)]
-pub(crate) fn check(stop: Stop) -> Result<(), Cancelled> {
-    if stop() { Err(Cancelled) } else { Ok(()) }
-}
-
 /// Solves `jobs`, which must pass [`Job::check`]. Neighbours that share a network share SIMD
-/// registers. The work ends within one iteration of `stop` saying so.
+/// registers. The work ends soon after `stop` says so.
 pub fn run(jobs: &[Job], settings: &Settings, stop: Stop) -> Result<Vec<Outcome>, Cancelled> {
     let lane_bytes = jobs.iter().map(|job| lane_bytes(job, settings)).max().unwrap_or(1);
     let affordable = (settings.memory / lane_bytes).max(1);
@@ -99,15 +88,18 @@ impl Batch<'_> {
         jobs: &[Job],
         barrier: &mut Barrier<S>,
     ) -> Result<Vec<Outcome>, Cancelled> {
-        let (group, settings, stop) = (Group::of(simd, jobs), self.settings, self.stop);
-        match settings.method {
-            Method::Smoothed => optimal::solve(&group, barrier, settings, stop),
-            Method::Plain => plain::solve(&group, settings, stop),
-            Method::Standard => standard::operate(&group, settings, stop),
+        let (group, settings) = (Group::of(simd, jobs, self.stop), self.settings);
+        let outcomes = match settings.method {
+            Method::Smoothed => optimal::solve(&group, barrier, settings),
+            Method::Plain => plain::solve(&group, settings),
+            Method::Standard => standard::operate(&group, settings),
             Method::Rolling { look_ahead } => {
                 let forecast = Series::gather(simd, jobs, |job| job.forecast);
-                rolling::operate(&group, &forecast, look_ahead, barrier, settings, stop)
+                rolling::operate(&group, &forecast, look_ahead, barrier, settings)
             }
-        }
+        };
+        // A sweep that was cut short leaves nonsense behind.
+        group.check()?;
+        outcomes
     }
 }

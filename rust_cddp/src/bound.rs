@@ -4,12 +4,10 @@
 //! closed form. Their sum is a lower bound whatever the prices are, and it is linear in the arcs'
 //! limits, so it bounds every other design too.
 
-use crate::lanes::Simd;
-
 use crate::active::Guide;
 use crate::group::{Group, cost, limit, price_drop, reduced_cost};
 use crate::job::{Outcome, Probe};
-use crate::lanes::{Lanes, Mask, vectorized};
+use crate::lanes::{Lanes, Mask, Simd, vectorized};
 use crate::layout::row;
 
 /// Rounding allowed for, as a share of the size of the bound's terms.

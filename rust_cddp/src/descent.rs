@@ -1,8 +1,7 @@
 //! Runs the smoothed sweeps until each lane's gap is small. A lane that is there stands still.
 
 use crate::barrier::{Barrier, Temper};
-use crate::batch::{Cancelled, Stop, check};
-use crate::group::Group;
+use crate::group::{Cancelled, Group};
 use crate::lanes::{Mask, Simd};
 
 /// Long steps first. They carry no guarantee, so a lane that they fail starts again with short ones.
@@ -57,11 +56,10 @@ impl<'a, S: Simd> Descent<'a, S> {
         lanes: &[usize],
         wanted: impl Fn(f64) -> f64,
         sweeps: &mut [u32],
-        stop: Stop,
     ) -> Result<(), Cancelled> {
         let mut running: Vec<_> = lanes.iter().copied().filter(|&k| !self.is_spent(k)).collect();
         while !running.is_empty() {
-            check(stop)?;
+            self.group.check()?;
             let mask = Mask::from_fn(self.group.simd, |lane| running.contains(&lane));
             let estimate = self.barrier.iterate(self.group, self.temper, mask);
             running.retain(|&lane| {

@@ -10,9 +10,8 @@
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
-use crate::lanes::Simd;
-
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, Simd};
+use crate::layout::Arc;
 
 #[derive(Debug)]
 struct Pivot {
@@ -186,7 +185,7 @@ impl<S: Simd> Laplacian<S> {
 
     /// Adds `conductance * (source - gain * destination)^2`.
     #[inline(always)]
-    pub fn connect(&mut self, arc: &crate::layout::Arc, gain: f64, conductance: Lanes<S>) {
+    pub fn connect(&mut self, arc: &Arc, gain: f64, conductance: Lanes<S>) {
         if gain == 0.0 {
             self.leaks[arc.source] += conductance;
         } else if gain == 1.0 {

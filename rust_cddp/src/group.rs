@@ -1,11 +1,15 @@
 //! Jobs that share a network, side by side in SIMD lanes.
 
-use crate::lanes::Simd;
-
 use crate::job::Job;
-use crate::lanes::{Lanes, vectorized};
+use crate::lanes::{Lanes, Simd, vectorized};
 use crate::layout::{Arc, Layout, row};
 use crate::network::{Network, Terms};
+
+/// Says whether to give up. Once it has said so, it must go on saying so.
+pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Cancelled;
 
 pub struct Group<'a, S: Simd> {
     pub simd: S,
@@ -19,6 +23,7 @@ pub struct Group<'a, S: Simd> {
     pub initial: Vec<Lanes<S>>,
     /// More than any arc needs to carry. It stands in for limits that are larger, or infinite.
     pub flood: Lanes<S>,
+    stop: Stop<'a>,
 }
 
 /// A value for each period and node.
@@ -61,29 +66,48 @@ fn interleave<'a, S: Simd>(
 }
 
 impl<'a, S: Simd> Group<'a, S> {
-    pub fn of(simd: S, jobs: &[Job<'a>]) -> Self {
-        let inflow = Series::gather(simd, jobs, |job| job.inflow);
-        let sizes = interleave(simd, jobs, |job| job.sizes);
-        let initial = interleave(simd, jobs, |job| job.initial);
-        Self::new(simd, jobs[0].network, jobs.len(), inflow, sizes, initial)
+    pub fn of(simd: S, jobs: &[Job<'a>], stop: Stop<'a>) -> Self {
+        let group = Self {
+            simd,
+            network: jobs[0].network,
+            jobs: jobs.len(),
+            inflow: Series::gather(simd, jobs, |job| job.inflow),
+            sizes: interleave(simd, jobs, |job| job.sizes),
+            initial: interleave(simd, jobs, |job| job.initial),
+            flood: Lanes::splat(simd, 0.0),
+            stop,
+        };
+        group.with_flood()
     }
 
-    pub fn new(
-        simd: S,
+    /// The same designs over other periods.
+    pub fn over(
+        &self,
         network: &'a Network,
-        jobs: usize,
         inflow: Series<'a, S>,
-        sizes: Vec<Lanes<S>>,
         initial: Vec<Lanes<S>>,
     ) -> Self {
-        let flood = Lanes::splat(simd, 0.0);
-        let mut group = Self { simd, network, jobs, inflow, sizes, initial, flood };
-        group.flood = vectorized(
-            simd,
+        Self { network, inflow, initial, sizes: self.sizes.clone(), ..*self }.with_flood()
+    }
+
+    fn with_flood(self) -> Self {
+        let flood = vectorized(
+            self.simd,
             #[inline(always)]
-            || (group.most_water() + network.scales.wanted) * 4.0,
+            || (self.most_water() + self.network.scales.wanted) * 4.0,
         );
-        group
+        Self { flood, ..self }
+    }
+
+    #[inline(always)]
+    pub fn check(&self) -> Result<(), Cancelled> {
+        if (self.stop)() { Err(Cancelled) } else { Ok(()) }
+    }
+
+    /// Whether a sweep should end at `period`. A single sweep of a large study takes seconds.
+    #[inline(always)]
+    pub fn stops_at(&self, period: usize) -> bool {
+        period % 128 == 127 && (self.stop)()
     }
 
     /// The most water that the basin can hold in any one period.

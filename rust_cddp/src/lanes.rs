@@ -61,6 +61,11 @@ pub fn vectorized<S: Simd, T>(simd: S, kernel: impl FnOnce() -> T) -> T {
     simd.vectorize(kernel)
 }
 
+/// Whether the instructions for max and min treat NaN and signed zeros as a comparison does.
+const fn native_extremes<S: Simd>() -> bool {
+    cfg!(target_arch = "x86_64") && S::F64_LANES > 1
+}
+
 impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
@@ -132,6 +137,9 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn max(self, other: impl Operand<S>) -> Self {
         let other = other.spread(self);
+        if const { native_extremes::<S>() } {
+            return self.with(self.simd.max_f64s(self.values, other.values));
+        }
         self.above(other).pick(self, other)
     }
 
@@ -139,6 +147,9 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn min(self, other: impl Operand<S>) -> Self {
         let other = other.spread(self);
+        if const { native_extremes::<S>() } {
+            return self.with(self.simd.min_f64s(self.values, other.values));
+        }
         self.below(other).pick(self, other)
     }
 }

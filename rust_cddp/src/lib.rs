@@ -23,7 +23,8 @@ mod python;
 mod rolling;
 mod standard;
 
-pub use batch::{Cancelled, Stop, run};
+pub use batch::run;
+pub use group::{Cancelled, Stop};
 pub use job::{Job, Method, Outcome, Probe, Settings, Status};
 pub use layout::{ArcKind, ArcSpec, InvalidInput};
 pub use network::{Network, Terms};

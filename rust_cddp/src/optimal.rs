@@ -1,15 +1,12 @@
 //! The main path: smoothed sweeps, an active-set forward sweep, and the proof.
 
-use crate::lanes::Simd;
-
 use crate::active::{self, keep_water};
 use crate::barrier::Barrier;
-use crate::batch::{Cancelled, Stop};
 use crate::bound::Bound;
 use crate::descent::{Descent, TEMPERS};
-use crate::group::Group;
+use crate::group::{Cancelled, Group};
 use crate::job::{Outcome, Settings, Status};
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, Simd};
 
 /// The barrier's own gap at the first attempt at a proof, as a multiple of the gap allowed.
 const FIRST_AIM: f64 = 1.0;
@@ -22,7 +19,6 @@ pub fn solve<S: Simd>(
     group: &Group<S>,
     barrier: &mut Barrier<S>,
     settings: &Settings,
-    stop: Stop,
 ) -> Result<Vec<Outcome>, Cancelled> {
     let network = group.network;
     let mut outcomes = vec![Outcome::unsolved(network, settings, Status::Stalled); group.jobs];
@@ -40,7 +36,7 @@ pub fn solve<S: Simd>(
         let mut descent = Descent::start(group, barrier, temper, allowed);
         let mut aim = FIRST_AIM;
         while !open.is_empty() && aim > LAST_AIM {
-            descent.close_gap(&open, |cost| aim * settings.allowed_gap(cost), &mut sweeps, stop)?;
+            descent.close_gap(&open, |cost| aim * settings.allowed_gap(cost), &mut sweeps)?;
             let guide = descent.barrier.settle(group);
             let cost = active::forward(group, &guide, network.periods(), &mut flows);
             let bound = Bound::prove(group, &guide, &settings.probes);

@@ -3,15 +3,12 @@
 //! The backward sweep builds each value function under one working set. Where a reservoir is full
 //! or empty that quadratic is wrong on one side, so the iteration can stall short of the optimum.
 
-use crate::lanes::Simd;
-
 use crate::active::{self, Guide, StageQp, keep_water};
-use crate::batch::{Cancelled, Stop, check};
 use crate::bound::Bound;
 use crate::elimination::final_value_function;
-use crate::group::Group;
+use crate::group::{Cancelled, Group};
 use crate::job::{Outcome, Settings, Status};
-use crate::lanes::{Lanes, Mask, vectorized};
+use crate::lanes::{Lanes, Mask, Simd, vectorized};
 use crate::layout::row;
 use crate::optimal::keep_cheaper;
 use crate::standard;
@@ -24,11 +21,7 @@ const SHORTEST_REACH: f64 = 1e-4;
 /// Sweeps in a row that barely narrow the gap, after which a solve has stalled.
 const PATIENCE: u32 = 20;
 
-pub fn solve<S: Simd>(
-    group: &Group<S>,
-    settings: &Settings,
-    stop: Stop,
-) -> Result<Vec<Outcome>, Cancelled> {
+pub fn solve<S: Simd>(group: &Group<S>, settings: &Settings) -> Result<Vec<Outcome>, Cancelled> {
     let (network, periods) = (group.network, group.network.periods());
     let mut outcomes = vec![Outcome::unsolved(network, settings, Status::Stalled); group.jobs];
     let mut flows = group.zeros(periods * network.arcs());
@@ -36,13 +29,13 @@ pub fn solve<S: Simd>(
     let mut prices = group.zeros(group.layout().node_values(periods));
     let future_stride = group.layout().elimination.value_len() + group.layout().reservoirs;
     let mut futures = group.zeros(periods * future_stride);
-    let mut cost = standard::simulate(group, &mut flows, stop)?;
+    let mut cost = standard::simulate(group, &mut flows)?;
     let mut reach = group.splat(FIRST_REACH);
     let mut idle = vec![0; group.jobs];
     let mut open: Vec<_> = (0..group.jobs).collect();
 
     while !open.is_empty() {
-        check(stop)?;
+        group.check()?;
         backward(group, &flows, reach, &mut prices, &mut futures);
         let guide =
             Guide { flows: &flows, prices: &prices, futures: &futures, future_stride, reach };
@@ -96,6 +89,9 @@ fn backward<S: Simd>(
             let future_stride = value.len() + layout.reservoirs;
             let mut stored = group.initial.clone();
             for (later_periods, period) in (0..group.network.periods()).rev().enumerate() {
+                if group.stops_at(period) {
+                    break;
+                }
                 match period.checked_sub(1) {
                     Some(before) => {
                         group.carry_over(before, &flows[row(before, arcs)], &mut stored)

@@ -2,16 +2,14 @@
 //!
 //! A plan knows the stored water and the present period's inflow, and no later inflow.
 
-use crate::lanes::Simd;
 use std::ops::Range;
 
 use crate::active::{self, keep_water};
 use crate::barrier::Barrier;
-use crate::batch::{Cancelled, Stop};
 use crate::descent::{Descent, TEMPERS};
-use crate::group::{Group, Series};
+use crate::group::{Cancelled, Group, Series};
 use crate::job::{Outcome, Settings};
-use crate::lanes::{Lanes, Mask, vectorized};
+use crate::lanes::{Lanes, Mask, Simd, vectorized};
 use crate::layout::row;
 use crate::network::{Network, Terms};
 use crate::standard::simulated;
@@ -25,7 +23,6 @@ pub fn operate<S: Simd>(
     look_ahead: usize,
     barrier: &mut Barrier<S>,
     settings: &Settings,
-    stop: Stop,
 ) -> Result<Vec<Outcome>, Cancelled> {
     let (network, periods) = (group.network, group.network.periods());
     let mut schedule = Vec::new();
@@ -37,13 +34,12 @@ pub fn operate<S: Simd>(
         let blocks = blocks(period, look_ahead.min(periods - period));
         let window = network.retimed(lumped_terms(network, &blocks));
         let inflow = expected_inflow(group, forecast, &blocks);
-        let sizes = group.sizes.clone();
-        let plan = Group::new(group.simd, &window, group.jobs, inflow, sizes, stored.clone());
+        let plan = group.over(&window, inflow, stored.clone());
         // A plan is held to the same accuracy for each period as a whole solve.
         let share = blocks.len() as f64 / periods as f64;
         let accuracy = Settings { cost_floor: settings.cost_floor * share, ..settings.clone() };
 
-        let mut flows = first_step(&plan, barrier, &accuracy, &mut sweeps, stop)?;
+        let mut flows = first_step(&plan, barrier, &accuracy, &mut sweeps)?;
         keep_water(&plan, &mut flows);
 
         cost += group.cost(period, &flows);
@@ -61,14 +57,13 @@ fn first_step<S: Simd>(
     barrier: &mut Barrier<S>,
     settings: &Settings,
     sweeps: &mut [u32],
-    stop: Stop,
 ) -> Result<Vec<Lanes<S>>, Cancelled> {
     let mut flows = plan.zeros(plan.network.arcs());
     let mut found = flows.clone();
     let mut open: Vec<_> = (0..plan.jobs).collect();
     for temper in &TEMPERS {
         let mut descent = Descent::start(plan, barrier, temper, |_| settings.max_sweeps);
-        descent.close_gap(&open, |cost| settings.allowed_gap(cost), sweeps, stop)?;
+        descent.close_gap(&open, |cost| settings.allowed_gap(cost), sweeps)?;
         let guide = descent.barrier.settle(plan);
         active::forward(plan, &guide, 1, &mut found);
         let fresh = Mask::from_fn(plan.simd, |lane| open.contains(&lane));

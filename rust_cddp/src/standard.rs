@@ -1,12 +1,9 @@
 //! The standard operating policy: meet today's demand as fully as possible, and store the rest.
 
-use crate::lanes::Simd;
-
 use crate::active::{StageArc, StageQp, WaterKeeper, shut_down};
-use crate::batch::{Cancelled, Stop, check};
-use crate::group::{Group, limit, reduced_cost};
+use crate::group::{Cancelled, Group, limit, reduced_cost};
 use crate::job::{Outcome, Settings, Status};
-use crate::lanes::{Lanes, Mask, vectorized};
+use crate::lanes::{Lanes, Mask, Simd, vectorized};
 use crate::layout::row;
 use crate::network::Terms;
 use crate::optimal::keep_cheaper;
@@ -18,14 +15,10 @@ const MAX_ROUNDS: usize = 40;
 /// The rounds end once no costly flow changes by more than this share of its aim.
 const SETTLED: f64 = 1e-11;
 
-pub fn operate<S: Simd>(
-    group: &Group<S>,
-    settings: &Settings,
-    stop: Stop,
-) -> Result<Vec<Outcome>, Cancelled> {
+pub fn operate<S: Simd>(group: &Group<S>, settings: &Settings) -> Result<Vec<Outcome>, Cancelled> {
     let cells = if settings.schedules { group.network.periods() * group.network.arcs() } else { 0 };
     let mut flows = group.zeros(cells);
-    let cost = simulate(group, &mut flows, stop)?;
+    let cost = simulate(group, &mut flows)?;
     Ok(simulated(group, settings, cost, &flows, &vec![1; group.jobs]))
 }
 
@@ -49,7 +42,6 @@ pub fn simulated<S: Simd>(
 pub fn simulate<S: Simd>(
     group: &Group<S>,
     schedule: &mut [Lanes<S>],
-    stop: Stop,
 ) -> Result<Lanes<S>, Cancelled> {
     vectorized(
         group.simd,
@@ -61,7 +53,7 @@ pub fn simulate<S: Simd>(
             let (mut terms, mut flows) = (Vec::new(), group.zeros(group.network.arcs()));
             let mut cost = group.splat(0.0);
             for period in 0..group.network.periods() {
-                check(stop)?;
+                group.check()?;
                 group.terms_without_future(period, &mut terms);
                 shut_down(group, period, &stored, Mask::splat(group.simd, true), &mut flows);
                 group.water(period, &stored, &mut stage.water);
@@ -100,9 +92,9 @@ fn minimise_cost<S: Simd>(
                 group.splat(if terms.curvature > 0.0 { terms.curvature.recip() } else { linear });
             let wish = flows[a].minus(conductance, reduced_cost(arc, terms, flows[a], &prices));
             let (lower, upper) = (group.splat(0.0), limit(arc, terms, size));
-            stage.arcs[a] = StageArc { wish, conductance, lower, upper };
+            stage.arcs[a] = StageArc { wish, conductance, lower, upper, usual: flows[a] };
         }
-        running = running & stage.solve(terms, flows, group.splat(scales.volume), None);
+        running = running & stage.solve(terms, group.splat(scales.volume), None);
         let mut moving = Mask::splat(group.simd, false);
         for (a, arc) in group.layout().arcs.iter().enumerate() {
             if arc.costly {

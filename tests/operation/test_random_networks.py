@@ -32,6 +32,15 @@ def test_every_solve_is_feasible_and_proven_and_agrees_with_the_referees(seeds):
     assert refereed >= 0.7 * len(seeds)
 
 
+def test_an_iteration_that_goes_astray_makes_no_water():
+    # No inflow and a lossless loop: for some sizes the long steps diverge here.
+    study = random_study(159)
+    sizes = random_sizes(study, 120, 0) * [0.15, 0.06]
+    for design in Evaluator(study).designs(sizes, schedule=True):
+        assert design.status == "optimal"
+        audit_schedule(study, design)
+
+
 @pytest.mark.parametrize("seeds", BLOCKS, ids=str)
 @pytest.mark.parametrize("operation", ["standard", "rolling"])
 def test_operation_without_foresight_is_feasible_and_never_beats_the_bound(operation, seeds):

@@ -4,12 +4,10 @@
 //! stores as much as it can and moves as little as it can. More stored water never harms a later
 //! period, since it can always be spilled.
 
-use crate::lanes::Simd;
-
 use super::{StageArc, StageQp};
 use crate::group::{Group, draw, limit, price_drop};
-use crate::lanes::{Lanes, vectorized};
-use crate::layout::{ArcKind, row};
+use crate::lanes::{Lanes, Simd, vectorized};
+use crate::layout::{Arc, ArcKind, row};
 use crate::network::Terms;
 
 /// What a unit of flow on a link counts against a unit stored.
@@ -37,7 +35,7 @@ impl<'a, S: Simd> WaterKeeper<'a, S> {
             height[arc.source] = height[arc.destination] + 1.0;
         }
         let finest = UPSTREAM_BONUS / height.iter().copied().fold(1.0, f64::max);
-        let toll = |arc: &crate::layout::Arc| match arc.kind {
+        let toll = |arc: &Arc| match arc.kind {
             ArcKind::Storage => -1.0 - finest * height[arc.source],
             ArcKind::River => 0.0,
             _ => LINK_TOLL,
@@ -97,10 +95,10 @@ impl<'a, S: Simd> WaterKeeper<'a, S> {
             }
             let toll = price_drop(arc, &self.terms[a], &self.prices) + self.tolls[a];
             let wish = centre.minus(conductance, toll);
-            stage.arcs[a] = StageArc { wish, conductance, lower, upper };
+            stage.arcs[a] = StageArc { wish, conductance, lower, upper, usual: flow };
         }
 
-        let solved = stage.solve(&self.terms, flows, volume, None);
+        let solved = stage.solve(&self.terms, volume, None);
         for (price, &change) in self.prices.iter_mut().zip(&stage.price_changes) {
             *price = solved.pick(*price + change, 0.0);
         }
@@ -136,6 +134,9 @@ pub fn keep_water<S: Simd>(group: &Group<S>, schedule: &mut [Lanes<S>]) {
             let mut extra = group.zeros(group.layout().reservoirs);
             let mut gained = extra.clone();
             for period in 0..schedule.len() / group.network.arcs() {
+                if group.stops_at(period) {
+                    break;
+                }
                 let flows = &mut schedule[row(period, group.network.arcs())];
                 gained.copy_from_slice(&flows[..extra.len()]);
                 keeper.rearrange(group, period, &extra, true, flows);

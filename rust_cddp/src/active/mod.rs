@@ -6,12 +6,10 @@
 mod keep_water;
 mod stage_qp;
 
-use crate::lanes::Simd;
-
 pub use self::keep_water::{WaterKeeper, keep_water};
 pub use self::stage_qp::{Future, StageArc, StageQp};
 use crate::group::{Group, draw, limit, reduced_cost};
-use crate::lanes::{Lanes, Mask, vectorized};
+use crate::lanes::{Lanes, Mask, Simd, vectorized};
 use crate::layout::{ArcKind, row};
 
 /// The most that a curved arc's conductance may be over the typical one. A flow that moved more
@@ -54,23 +52,29 @@ impl<S: Simd> Guide<'_, S> {
         let scales = group.network.scales;
         let flows = &self.flows[row(period, group.network.arcs())];
         let prices = &self.prices[group.layout().stage(period)];
+        // A guide that has gone astray must not loosen the water balance, whose tolerance is relative
+        // to the flows: so no flow here is more than a flood.
         let linear = self.reach * scales.conductance();
         let softest = scales.conductance() * SOFTEST;
         for (((arc, terms, size), &flow), slot) in
             group.arcs(period).zip(flows).zip(&mut stage.arcs)
         {
+            let flow = flow.min(group.flood);
             let conductance = if terms.curvature > 0.0 {
                 group.splat(terms.curvature.recip().min(softest))
             } else {
                 linear
             };
             let wish = flow.minus(conductance, reduced_cost(arc, terms, flow, prices));
-            let (lower, upper) = (group.splat(0.0), limit(arc, terms, size));
-            *slot = StageArc { wish, conductance, lower, upper };
+            let (lower, mut upper) = (group.splat(0.0), limit(arc, terms, size));
+            if arc.kind != ArcKind::River {
+                upper = upper.min(group.flood);
+            }
+            *slot = StageArc { wish, conductance, lower, upper, usual: flow };
         }
         group.water(period, stored, &mut stage.water);
         let future = self.future(group, period);
-        stage.solve(group.network.terms(period), flows, group.splat(scales.volume), Some(&future))
+        stage.solve(group.network.terms(period), group.splat(scales.volume), Some(&future))
     }
 }
 
@@ -89,6 +93,9 @@ pub fn forward<S: Simd>(
             let mut stored = group.initial.clone();
             let mut cost = group.splat(0.0);
             for period in 0..periods {
+                if group.stops_at(period) {
+                    break;
+                }
                 let solved = guide.solve_stage(group, period, &stored, &mut stage);
                 if (!solved).any() {
                     shut_down(group, period, &stored, !solved, &mut stage.flows);

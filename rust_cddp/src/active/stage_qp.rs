@@ -16,11 +16,9 @@
 //!   no step has length zero, and the dual objective rises with each. A lane that still has not
 //!   finished after many steps is reported as unsolved.
 
-use crate::lanes::Simd;
-
 use crate::elimination::{Laplacian, Part};
 use crate::group::{draw, price_drop};
-use crate::lanes::{Lanes, Mask};
+use crate::lanes::{Lanes, Mask, Simd};
 use crate::layout::Layout;
 use crate::network::Terms;
 
@@ -40,6 +38,8 @@ pub struct StageArc<S: Simd> {
     pub conductance: Lanes<S>,
     pub lower: Lanes<S>,
     pub upper: Lanes<S>,
+    /// About what the flow will be. It sets the tolerance of the water balance.
+    pub usual: Lanes<S>,
 }
 
 impl<S: Simd> StageArc<S> {
@@ -82,7 +82,7 @@ pub struct StageQp<'a, S: Simd> {
 impl<'a, S: Simd> StageQp<'a, S> {
     pub fn new(simd: S, layout: &'a Layout) -> Self {
         let (zero, order) = (Lanes::splat(simd, 0.0), &layout.elimination);
-        let arc = StageArc { wish: zero, conductance: zero, lower: zero, upper: zero };
+        let arc = StageArc { wish: zero, conductance: zero, lower: zero, upper: zero, usual: zero };
         Self {
             layout,
             arcs: vec![arc; layout.arcs.len()],
@@ -101,18 +101,16 @@ impl<'a, S: Simd> StageQp<'a, S> {
         }
     }
 
-    /// Solves the programme in `arcs` and `water`, and gives the lanes where it succeeded. `usual`
-    /// is a flow for each arc, and `volume` one for any node, that show how much water passes. With no `future`, the storage arcs'
-    /// gains must be 0.
+    /// Solves the programme in `arcs` and `water`, and gives the lanes where it succeeded. Every
+    /// node's tolerance allows for `volume` passing. With no `future`, storage must have gain 0.
     #[inline(always)]
     pub fn solve(
         &mut self,
         terms: &[Terms],
-        usual: &[Lanes<S>],
         volume: Lanes<S>,
         future: Option<&Future<S>>,
     ) -> Mask<S> {
-        let total = self.prepare(terms, usual, volume, future);
+        let total = self.prepare(terms, volume, future);
         let (small_leak, least_leak) = (self.leak * 1e-10, self.leak * 1e-16);
         let patience = 2 * self.arcs.len() + 8;
         let mut iteration = 0;
@@ -155,7 +153,6 @@ impl<'a, S: Simd> StageQp<'a, S> {
     fn prepare(
         &mut self,
         terms: &[Terms],
-        usual: &[Lanes<S>],
         volume: Lanes<S>,
         future: Option<&Future<S>>,
     ) -> Lanes<S> {
@@ -166,7 +163,8 @@ impl<'a, S: Simd> StageQp<'a, S> {
             *allowed = allowed.plus(water.abs(), BALANCE);
         }
         let (mut least, mut most, mut total) = (zero + f64::INFINITY, zero, zero);
-        for ((arc, stage_arc), &flow) in self.layout.arcs.iter().zip(&self.arcs).zip(usual) {
+        for (arc, stage_arc) in self.layout.arcs.iter().zip(&self.arcs) {
+            let flow = stage_arc.usual;
             self.allowed[arc.source] = self.allowed[arc.source].plus(flow, BALANCE);
             self.allowed[arc.destination] = self.allowed[arc.destination].plus(flow, BALANCE);
             (least, most) = (stage_arc.conductance.min(least), stage_arc.conductance.max(most));
@@ -214,7 +212,7 @@ impl<'a, S: Simd> StageQp<'a, S> {
         self.laplacian.reset(&self.layout.elimination, value, self.leak);
         let arcs = self.layout.arcs.iter().zip(terms).zip(&self.arcs);
         for (((arc, terms), stage_arc), &margin) in arcs.zip(&self.margins) {
-            let StageArc { wish, conductance, lower, upper } = *stage_arc;
+            let StageArc { wish, conductance, lower, upper, .. } = *stage_arc;
             let free = wish.above(lower - margin) & wish.below(upper + margin) & lower.below(upper);
             self.laplacian.connect(arc, terms.gain, free.pick(conductance, 0.0));
         }
@@ -226,7 +224,7 @@ impl<'a, S: Simd> StageQp<'a, S> {
         let mut length = self.leak.all(1.0);
         let arcs = self.layout.arcs.iter().zip(terms).zip(&self.arcs).zip(&self.margins);
         for ((((arc, terms), stage_arc), &margin), slope) in arcs.zip(&mut self.slopes) {
-            let StageArc { wish, conductance, lower, upper } = *stage_arc;
+            let StageArc { wish, conductance, lower, upper, .. } = *stage_arc;
             *slope = -(conductance * price_drop(arc, terms, &self.sides));
             let rising = slope.above(0.0);
             let to_near = rising.pick(lower - wish, wish - upper);

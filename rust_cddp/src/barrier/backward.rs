@@ -28,6 +28,9 @@ impl<S: Simd> Barrier<S> {
         self.predictor[periods * layout.nodes..].fill(group.splat(0.0));
 
         for period in (0..periods).rev() {
+            if group.stops_at(period) {
+                break;
+            }
             let prices = &self.prices[layout.stage(period)];
             let sides = &mut self.predictor[layout.stage(period)];
             let stored = if period == 0 { &group.initial[..] } else { &[] };

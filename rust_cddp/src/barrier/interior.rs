@@ -1,10 +1,8 @@
 //! The flows and multipliers of every arc and period, strictly inside their bounds.
 
-use crate::lanes::Simd;
-
 use super::arc::Point;
 use crate::group::{Group, limit};
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, Simd};
 use crate::layout::{Arc, ArcKind, row};
 use crate::network::Terms;
 

@@ -11,13 +11,11 @@ mod start;
 
 use std::ops::Range;
 
-use crate::lanes::Simd;
-
 use self::interior::Interior;
 use crate::active::Guide;
 use crate::elimination::Part;
 use crate::group::Group;
-use crate::lanes::{Lanes, Mask};
+use crate::lanes::{Lanes, Mask, Simd};
 use crate::layout::{Layout, row};
 
 /// The forward sweep's proximal term is this weak so that whatever imbalance the last step left is

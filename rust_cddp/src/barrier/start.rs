@@ -3,13 +3,11 @@
 //! Newton's method shrinks a flow or a multiplier readily, but can hardly grow one. So both start
 //! above what they are likely to need; rivers that start at a fixed flow take three times as long.
 
-use crate::lanes::Simd;
-
 use super::arc::Point;
 use super::{Barrier, Temper};
 use crate::elimination::Part;
 use crate::group::Group;
-use crate::lanes::{Lanes, vectorized};
+use crate::lanes::{Lanes, Simd, vectorized};
 use crate::layout::ArcKind;
 
 impl<S: Simd> Barrier<S> {

@@ -46,12 +46,13 @@ fn finds_the_chosen_answer_from_a_cold_start() {
                 conductance: one(conductance),
                 lower: one(0.0),
                 upper: one(3.0),
+                usual: one(flow),
             };
             crate::group::draw(arc, &terms[a], one(flow), &mut stage.water);
             answer.push(one(flow));
         }
 
-        assert!(stage.solve(terms, &answer, one(1.0), None).any(), "seed {seed}");
+        assert!(stage.solve(terms, one(1.0), None).any(), "seed {seed}");
         for (found, wanted) in stage.flows.iter().zip(&answer) {
             assert!((found.lane(0) - wanted.lane(0)).abs() < 1e-9, "seed {seed}");
         }
@@ -62,14 +63,19 @@ fn finds_the_chosen_answer_from_a_cold_start() {
 fn the_value_function_holds_water_back() {
     let network = network(1, &[(ArcKind::Storage, 0, None, 1.0), (ArcKind::River, 0, None, 0.0)]);
     let mut stage = StageQp::new(Scalar::new(), &network.layout);
-    let free =
-        StageArc { wish: one(0.0), conductance: one(1.0), lower: one(0.0), upper: one(99.0) };
+    let free = StageArc {
+        wish: one(0.0),
+        conductance: one(1.0),
+        lower: one(0.0),
+        upper: one(99.0),
+        usual: one(3.0),
+    };
     stage.arcs.fill(free);
     stage.water[0] = one(6.0);
     let future = Future { value: &[one(0.5)], needed: &[one(5.0)] };
 
     // s^2 / 2 + (6 - s)^2 / 2 + (s - 5)^2 is least at s = 4.
-    assert!(stage.solve(network.terms(0), &[one(3.0); 2], one(1.0), Some(&future)).any());
+    assert!(stage.solve(network.terms(0), one(1.0), Some(&future)).any());
     assert!((stage.flows[0].lane(0) - 4.0).abs() < 1e-8);
     assert!((stage.flows[1].lane(0) - 2.0).abs() < 1e-8);
 }
@@ -78,8 +84,13 @@ fn the_value_function_holds_water_back() {
 fn an_infeasible_programme_ends_unsolved() {
     let network = network(1, &[(ArcKind::Link, 0, None, 0.0)]);
     let mut stage = StageQp::new(Scalar::new(), &network.layout);
-    stage.arcs[0] =
-        StageArc { wish: one(0.0), conductance: one(1.0), lower: one(0.0), upper: one(1.0) };
+    stage.arcs[0] = StageArc {
+        wish: one(0.0),
+        conductance: one(1.0),
+        lower: one(0.0),
+        upper: one(1.0),
+        usual: one(1.0),
+    };
     stage.water[0] = one(2.0);
-    assert!(!stage.solve(network.terms(0), &[one(1.0)], one(1.0), None).any());
+    assert!(!stage.solve(network.terms(0), one(1.0), None).any());
 }
