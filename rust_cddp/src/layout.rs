@@ -116,6 +116,18 @@ impl Layout {
         Ok(Self { nodes, reservoirs, arcs, capped_arcs, elimination })
     }
 
+    /// The same arcs in a period on its own, where stored water just leaves. With no value function
+    /// to join the reservoirs, its elimination is sparse throughout.
+    pub fn alone(&self) -> Self {
+        let inside =
+            |arc: &Arc| if arc.destination < self.nodes { arc.destination } else { arc.source };
+        let ends: Vec<_> = self.arcs.iter().map(|arc| (arc.source, inside(arc))).collect();
+        let (elimination, edges) = Elimination::new(self.nodes, 0, &ends);
+        let cut = |(arc, edge): (&Arc, usize)| Arc { destination: inside(arc), edge, ..*arc };
+        let arcs = self.arcs.iter().zip(edges).map(cut).collect();
+        Self { reservoirs: 0, arcs, elimination, ..*self }
+    }
+
     #[inline(always)]
     pub fn stage_nodes(&self) -> usize {
         self.nodes + self.reservoirs

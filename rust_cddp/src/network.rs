@@ -30,6 +30,7 @@ pub struct Scales {
 #[derive(Debug)]
 pub struct Network {
     pub(crate) layout: Shared<Layout>,
+    pub(crate) layout_alone: Shared<Layout>,
     pub(crate) scales: Scales,
     /// A bound that needs no solve: 0, unless some arc earns money.
     pub(crate) least_cost: f64,
@@ -78,13 +79,15 @@ impl Network {
         let scales = Scales::of(&profiles, arcs.len());
         let earns = profiles.iter().any(|terms| terms.toll < 0.0);
         let least_cost = if earns { f64::NEG_INFINITY } else { 0.0 };
-        Ok(Self { layout, scales, least_cost, profiles, profile_of_period })
+        let layout_alone = Shared::new(layout.alone());
+        Ok(Self { layout, layout_alone, scales, least_cost, profiles, profile_of_period })
     }
 
     /// The same arcs over other periods, given as one row of terms for each.
     pub(crate) fn retimed(&self, profiles: Vec<Terms>) -> Self {
         let profile_of_period = (0..(profiles.len() / self.arcs()) as u32).collect();
-        Self { layout: self.layout.clone(), profiles, profile_of_period, ..*self }
+        let (layout, layout_alone) = (self.layout.clone(), self.layout_alone.clone());
+        Self { layout, layout_alone, profiles, profile_of_period, ..*self }
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! The standard operating policy: meet today's demand as fully as possible, and store the rest.
 
-use crate::active::{StageArc, StageQp, WaterKeeper, shut_down};
+use crate::active::{Future, StageArc, StageQp, WaterKeeper, shut_down};
 use crate::group::{Cancelled, Group, limit, reduced_cost};
 use crate::job::{Outcome, Settings, Status};
 use crate::lanes::{Lanes, Mask, Simd, vectorized};
@@ -47,7 +47,7 @@ pub fn simulate<S: Simd>(
         group.simd,
         #[inline(always)]
         || {
-            let mut stage = StageQp::new(group.simd, group.layout());
+            let mut stage = StageQp::new(group.simd, &group.network.layout_alone);
             let mut keeper = WaterKeeper::new(group);
             let mut stored = group.initial.clone();
             let (mut terms, mut flows) = (Vec::new(), group.zeros(group.network.arcs()));
@@ -94,7 +94,7 @@ fn minimise_cost<S: Simd>(
             let (lower, upper) = (group.splat(0.0), limit(arc, terms, size));
             stage.arcs[a] = StageArc { wish, conductance, lower, upper, usual: flows[a] };
         }
-        running = running & stage.solve(terms, group.splat(scales.volume), None);
+        running = running & stage.solve(terms, group.splat(scales.volume), &Future::NONE);
         let mut moving = Mask::splat(group.simd, false);
         for (a, arc) in group.layout().arcs.iter().enumerate() {
             if arc.costly {

@@ -4,7 +4,7 @@
 //! stores as much as it can and moves as little as it can. More stored water never harms a later
 //! period, since it can always be spilled.
 
-use super::{StageArc, StageQp};
+use super::{Future, StageArc, StageQp};
 use crate::group::{Group, draw, limit, price_drop};
 use crate::lanes::{Lanes, Simd, vectorized};
 use crate::layout::{Arc, ArcKind, row};
@@ -41,7 +41,7 @@ impl<'a, S: Simd> WaterKeeper<'a, S> {
             _ => LINK_TOLL,
         };
         Self {
-            stage: StageQp::new(group.simd, layout),
+            stage: StageQp::new(group.simd, &group.network.layout_alone),
             terms: Vec::new(),
             tolls: layout.arcs.iter().map(toll).collect(),
             prices: group.zeros(layout.stage_nodes()),
@@ -98,7 +98,7 @@ impl<'a, S: Simd> WaterKeeper<'a, S> {
             stage.arcs[a] = StageArc { wish, conductance, lower, upper, usual: flow };
         }
 
-        let solved = stage.solve(&self.terms, volume, None);
+        let solved = stage.solve(&self.terms, volume, &Future::NONE);
         for (price, &change) in self.prices.iter_mut().zip(&stage.price_changes) {
             *price = solved.pick(*price + change, 0.0);
         }

@@ -74,7 +74,7 @@ impl<S: Simd> Guide<'_, S> {
         }
         group.water(period, stored, &mut stage.water);
         let future = self.future(group, period);
-        stage.solve(group.network.terms(period), group.splat(scales.volume), Some(&future))
+        stage.solve(group.network.terms(period), group.splat(scales.volume), &future)
     }
 }
 

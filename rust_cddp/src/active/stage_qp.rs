@@ -57,6 +57,11 @@ pub struct Future<'a, S: Simd> {
     pub needed: &'a [Lanes<S>],
 }
 
+impl<S: Simd> Future<'_, S> {
+    /// For a period on its own.
+    pub const NONE: Self = Self { value: &[], needed: &[] };
+}
+
 pub struct StageQp<'a, S: Simd> {
     layout: &'a Layout,
     pub arcs: Vec<StageArc<S>>,
@@ -75,7 +80,6 @@ pub struct StageQp<'a, S: Simd> {
     unpriced: Vec<Lanes<S>>,
     laplacian: Laplacian<S>,
     factors: Vec<Lanes<S>>,
-    no_future: Vec<Lanes<S>>,
     leak: Lanes<S>,
 }
 
@@ -96,20 +100,14 @@ impl<'a, S: Simd> StageQp<'a, S> {
             unpriced: vec![zero; layout.reservoirs],
             laplacian: Laplacian::new(simd, order),
             factors: vec![zero; order.factor_len(Part::Whole)],
-            no_future: vec![zero; order.value_len()],
             leak: zero,
         }
     }
 
     /// Solves the programme in `arcs` and `water`, and gives the lanes where it succeeded. Every
-    /// node's tolerance allows for `volume` passing. With no `future`, storage must have gain 0.
+    /// node's tolerance allows for `volume` passing.
     #[inline(always)]
-    pub fn solve(
-        &mut self,
-        terms: &[Terms],
-        volume: Lanes<S>,
-        future: Option<&Future<S>>,
-    ) -> Mask<S> {
+    pub fn solve(&mut self, terms: &[Terms], volume: Lanes<S>, future: &Future<S>) -> Mask<S> {
         let total = self.prepare(terms, volume, future);
         let (small_leak, least_leak) = (self.leak * 1e-10, self.leak * 1e-16);
         let patience = 2 * self.arcs.len() + 8;
@@ -143,19 +141,14 @@ impl<'a, S: Simd> StageQp<'a, S> {
     #[inline(always)]
     pub fn value_function(&mut self, terms: &[Terms], future: &Future<S>, value: &mut [Lanes<S>]) {
         let order = &self.layout.elimination;
-        self.assemble(terms, Some(future));
+        self.assemble(terms, future);
         self.laplacian.eliminate(order, Part::Interior, &mut self.factors);
         self.laplacian.value_function(order, value);
     }
 
     /// Sets the tolerances, and gives their sum.
     #[inline(always)]
-    fn prepare(
-        &mut self,
-        terms: &[Terms],
-        volume: Lanes<S>,
-        future: Option<&Future<S>>,
-    ) -> Lanes<S> {
+    fn prepare(&mut self, terms: &[Terms], volume: Lanes<S>, future: &Future<S>) -> Lanes<S> {
         let zero = self.leak.all(0.0);
         self.price_changes.fill(zero);
         self.allowed.fill(volume * BALANCE);
@@ -177,10 +170,7 @@ impl<'a, S: Simd> StageQp<'a, S> {
             total += allowed;
         }
         for (r, unpriced) in self.unpriced.iter_mut().enumerate() {
-            *unpriced = match future {
-                Some(future) => future.needed[r].minus(self.arcs[r].flow(), terms[r].gain),
-                None => zero,
-            };
+            *unpriced = future.needed[r].minus(self.arcs[r].flow(), terms[r].gain);
         }
         total
     }
@@ -207,9 +197,8 @@ impl<'a, S: Simd> StageQp<'a, S> {
     }
 
     #[inline(always)]
-    fn assemble(&mut self, terms: &[Terms], future: Option<&Future<S>>) {
-        let value = future.map_or(&self.no_future[..], |future| future.value);
-        self.laplacian.reset(&self.layout.elimination, value, self.leak);
+    fn assemble(&mut self, terms: &[Terms], future: &Future<S>) {
+        self.laplacian.reset(&self.layout.elimination, future.value, self.leak);
         let arcs = self.layout.arcs.iter().zip(terms).zip(&self.arcs);
         for (((arc, terms), stage_arc), &margin) in arcs.zip(&self.margins) {
             let StageArc { wish, conductance, lower, upper, .. } = *stage_arc;

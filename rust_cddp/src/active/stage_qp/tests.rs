@@ -52,7 +52,7 @@ fn finds_the_chosen_answer_from_a_cold_start() {
             answer.push(one(flow));
         }
 
-        assert!(stage.solve(terms, one(1.0), None).any(), "seed {seed}");
+        assert!(stage.solve(terms, one(1.0), &Future::NONE).any(), "seed {seed}");
         for (found, wanted) in stage.flows.iter().zip(&answer) {
             assert!((found.lane(0) - wanted.lane(0)).abs() < 1e-9, "seed {seed}");
         }
@@ -75,7 +75,7 @@ fn the_value_function_holds_water_back() {
     let future = Future { value: &[one(0.5)], needed: &[one(5.0)] };
 
     // s^2 / 2 + (6 - s)^2 / 2 + (s - 5)^2 is least at s = 4.
-    assert!(stage.solve(network.terms(0), one(1.0), Some(&future)).any());
+    assert!(stage.solve(network.terms(0), one(1.0), &future).any());
     assert!((stage.flows[0].lane(0) - 4.0).abs() < 1e-8);
     assert!((stage.flows[1].lane(0) - 2.0).abs() < 1e-8);
 }
@@ -92,5 +92,5 @@ fn an_infeasible_programme_ends_unsolved() {
         usual: one(1.0),
     };
     stage.water[0] = one(2.0);
-    assert!(!stage.solve(network.terms(0), one(1.0), None).any());
+    assert!(!stage.solve(network.terms(0), one(1.0), &Future::NONE).any());
 }
