@@ -1,6 +1,7 @@
 """Operating one design: basinplan against general QP solvers, and how it scales."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -96,9 +97,13 @@ def compare_solvers(study: Study) -> None:
 
 def measure_scaling(study: Study) -> None:
     study = first_scenario(study)
-    sizes = random_designs(study, 128 if study.calendar.periods < 1_000 else 32)
-    one, two = medians([partial(Evaluator(study, threads=n).evaluate, sizes) for n in (1, 2)], 15)
-    rows: list[tuple[str, float]] = [("Two threads against one", one / two)]
+    sizes = random_designs(study, 256 if study.calendar.periods < 1_000 else 64)
+    alone, shared = (partial(Evaluator(study, threads=n).evaluate, sizes) for n in (1, 2))
+    one, two, both = medians([alone, shared, partial(_twice_at_once, alone)], rounds=9)
+    rows: list[tuple[str, float]] = [
+        ("Two threads against one", one / two),
+        ("For comparison: two unrelated batches at once", 2 * one / both),
+    ]
 
     if study.calendar.periods <= 10_000:
         solves = [partial(_solve, repeated(study, times), sizes[:16]) for times in (1, 10)]
@@ -125,6 +130,12 @@ def measure_growth() -> None:
         rows.append((reservoirs, 1e3 * race.ours, 1e3 * race.piqp, race.piqp / race.ours))
     header = ("Reservoirs", "basinplan, ms", "PIQP, ms", "Times PIQP's speed")
     print_table("A synthetic basin of 480 months: a design, one thread", header, rows)
+
+
+def _twice_at_once(work: Callable[[], object]) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        for future in [pool.submit(work), pool.submit(work)]:
+            future.result()
 
 
 def _solve(study: Study, sizes: Floats) -> None:
