@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import grpc
 import pytest
-from basinplan.operation.cancel import Cancelled
 
 from basinplan import Client
+from basinplan.operation.cancel import Cancelled
 from basinplan.runs.runner import Runner
 from basinplan.service import jobs
 from basinplan.service.server import in_background
