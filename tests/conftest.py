@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -12,3 +13,11 @@ def shared():
     if not (SHARED / "cases").is_dir():
         pytest.skip("no reference cases: set BASINPLAN_TEST_DATA to their folder")
     return SHARED
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell starts background jobs with SIGINT ignored, and their children inherit that."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)

@@ -35,6 +35,7 @@ def test_evaluate_imports_none_of_the_slow_libraries(tmp_path):
     assert not imported & {"scipy", "plotly", "dask", "grpc", "jinja2"}
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_keeps_the_front_so_far(tmp_path):
     arguments = ("plan", example_path(), "--tolerance", "0", "--json", "--out", tmp_path)
     with subprocess.Popen([*COMMAND, *arguments], bufsize=0, **PIPES) as process:

@@ -169,6 +169,7 @@ def test_a_cancel_stops_a_solve_part_way(example):
     assert not batches
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_a_solve_part_way(example):
     batches = []
     evaluator = Evaluator(example, threads=1, observer=lambda *batch: batches.append(batch))
