@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use crate::barrier::{Barrier, period_footprint};
 use crate::group::{Cancelled, Group, Series, Stop};
 use crate::job::{Job, Method, Outcome, Settings};
-use crate::lanes::Simd;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+use crate::simd::Paired;
+use crate::simd::Simd;
 use crate::{optimal, plain, rolling, standard};
 
 /// Solves `jobs`, which must pass [`Job::check`]. Neighbours that share a network share SIMD
@@ -19,17 +21,17 @@ pub fn run(jobs: &[Job], settings: &Settings, stop: Stop) -> Result<Vec<Outcome>
     let useful = longest_run.min(jobs.len().div_ceil(threads));
     let most = settings.max_lanes.min(affordable / threads);
     let batch = Batch { jobs, settings, stop, threads };
-    let worthwhile = |lanes: usize| lanes <= most && useful > 1;
+    let fills = |lanes: usize| lanes <= most && useful > lanes / 2;
 
     #[cfg(target_arch = "x86_64")]
-    if let Some(simd) = pulp::x86::V4::try_new().filter(|_| worthwhile(8) && useful > 4) {
+    if let Some(simd) = pulp::x86::V4::try_new().filter(|_| fills(8)) {
         return batch.run(simd);
-    } else if let Some(simd) = pulp::x86::V3::try_new().filter(|_| worthwhile(4)) {
-        return batch.run(simd);
+    } else if let Some(simd) = pulp::x86::V3::try_new().filter(|_| most >= 4 && useful > 1) {
+        return if fills(8) { batch.run(Paired(simd)) } else { batch.run(simd) };
     }
     #[cfg(target_arch = "aarch64")]
-    if let Some(simd) = pulp::aarch64::Neon::try_new().filter(|_| worthwhile(2)) {
-        return batch.run(simd);
+    if let Some(simd) = pulp::aarch64::Neon::try_new().filter(|_| most >= 2 && useful > 1) {
+        return if fills(4) { batch.run(Paired(simd)) } else { batch.run(simd) };
     }
     batch.run(pulp::Scalar::new())
 }
@@ -55,7 +57,7 @@ struct Batch<'a> {
 impl Batch<'_> {
     fn run<S: Simd>(&self, simd: S) -> Result<Vec<Outcome>, Cancelled> {
         let runs = self.jobs.chunk_by(same_network);
-        let groups: Vec<_> = runs.flat_map(|run| run.chunks(S::F64_LANES)).collect();
+        let groups: Vec<_> = runs.flat_map(|run| run.chunks(S::LANES)).collect();
         let next = AtomicUsize::new(0);
         let work = || {
             let mut barrier = Barrier::new(simd);

@@ -7,8 +7,9 @@
 use crate::active::Guide;
 use crate::group::{Group, cost, limit, price_drop, reduced_cost};
 use crate::job::{Outcome, Probe};
-use crate::lanes::{Lanes, Mask, Simd, vectorized};
+use crate::lanes::{Lanes, Mask};
 use crate::layout::row;
+use crate::simd::{Simd, vectorized};
 
 /// Rounding allowed for, as a share of the size of the bound's terms.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;

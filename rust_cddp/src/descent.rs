@@ -2,7 +2,8 @@
 
 use crate::barrier::{Barrier, Temper};
 use crate::group::{Cancelled, Group};
-use crate::lanes::{Mask, Simd};
+use crate::lanes::Mask;
+use crate::simd::Simd;
 
 /// Long steps first. They carry no guarantee, so a lane that they fail starts again with short ones.
 pub const TEMPERS: [Temper; 2] = [

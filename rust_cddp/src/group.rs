@@ -1,9 +1,10 @@
 //! Jobs that share a network, side by side in SIMD lanes.
 
 use crate::job::Job;
-use crate::lanes::{Lanes, Simd, vectorized};
+use crate::lanes::Lanes;
 use crate::layout::{Arc, Layout, row};
 use crate::network::{Network, Terms};
+use crate::simd::{Simd, vectorized};
 
 /// Says whether to give up. Once it has said so, it must go on saying so.
 pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
@@ -61,7 +62,7 @@ fn interleave<'a, S: Simd>(
     jobs: &[Job<'a>],
     field: fn(&Job<'a>) -> &'a [f64],
 ) -> Vec<Lanes<S>> {
-    let lanes: Vec<_> = (0..S::F64_LANES).map(|k| field(&jobs[k.min(jobs.len() - 1)])).collect();
+    let lanes: Vec<_> = (0..S::LANES).map(|k| field(&jobs[k.min(jobs.len() - 1)])).collect();
     (0..lanes[0].len()).map(|i| Lanes::from_fn(simd, |lane| lanes[lane][i])).collect()
 }
 

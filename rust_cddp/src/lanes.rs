@@ -1,4 +1,4 @@
-//! One number for each job of a group, held in a SIMD register.
+//! One number for each job of a group, held in SIMD registers.
 //!
 //! Only correctly rounded operations are offered, and none mixes lanes. That is why a job's result
 //! does not depend on its neighbours or on the width of the processor's registers.
@@ -7,36 +7,12 @@ use std::ops::{Add, AddAssign, BitAnd, BitOr, Div, Mul, Neg, Not, Sub, SubAssign
 
 use pulp::bytemuck;
 
-/// An instruction set.
-pub trait Simd: pulp::Simd {
-    /// pulp's vectors are aligned as single floats, so in an array each would straddle two cache
-    /// lines. This type has the alignment of a whole register.
-    type Register: Copy + Send;
-}
-
-impl Simd for pulp::Scalar {
-    type Register = f64;
-}
-
-#[cfg(target_arch = "x86_64")]
-impl Simd for pulp::x86::V3 {
-    type Register = std::arch::x86_64::__m256d;
-}
-
-#[cfg(target_arch = "x86_64")]
-impl Simd for pulp::x86::V4 {
-    type Register = std::arch::x86_64::__m512d;
-}
-
-#[cfg(target_arch = "aarch64")]
-impl Simd for pulp::aarch64::Neon {
-    type Register = std::arch::aarch64::float64x2_t;
-}
+use crate::simd::Simd;
 
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Simd> {
     simd: S,
-    values: S::f64s,
+    values: S::Numbers,
     _alignment: [S::Register; 0],
 }
 
@@ -44,32 +20,13 @@ pub struct Lanes<S: Simd> {
 #[derive(Clone, Copy)]
 pub struct Mask<S: Simd> {
     simd: S,
-    bits: S::m64s,
-}
-
-/// Runs `kernel` compiled for the instruction set of `simd`. Whatever it calls must be
-/// `#[inline(always)]`, or it is compiled for the oldest processors instead.
-#[inline(always)]
-pub fn vectorized<S: Simd, T>(simd: S, kernel: impl FnOnce() -> T) -> T {
-    // A single lane still wants the processor's fused multiply-add.
-    #[cfg(target_arch = "x86_64")]
-    if const { S::F64_LANES == 1 }
-        && let Some(fused) = pulp::x86::V3::try_new()
-    {
-        return pulp::Simd::vectorize(fused, kernel);
-    }
-    simd.vectorize(kernel)
-}
-
-/// Whether the instructions for max and min treat NaN and signed zeros as a comparison does.
-const fn native_extremes<S: Simd>() -> bool {
-    cfg!(target_arch = "x86_64") && S::F64_LANES > 1
+    bits: S::Truths,
 }
 
 impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
-        Self { simd, values: simd.splat_f64s(value), _alignment: [] }
+        Self { simd, values: simd.splat(value), _alignment: [] }
     }
 
     #[inline(always)]
@@ -94,20 +51,20 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[inline(always)]
-    fn with(self, values: S::f64s) -> Self {
+    fn with(self, values: S::Numbers) -> Self {
         Self { values, ..self }
     }
 
     /// `self + a * b`, rounded once.
     #[inline(always)]
     pub fn plus(self, a: Self, b: impl Operand<S>) -> Self {
-        self.with(self.simd.mul_add_f64s(a.values, b.spread(self).values, self.values))
+        self.with(self.simd.mul_add(a.values, b.spread(self).values, self.values))
     }
 
     /// `self - a * b`, rounded once.
     #[inline(always)]
     pub fn minus(self, a: Self, b: impl Operand<S>) -> Self {
-        self.with(self.simd.negate_mul_add_f64s(a.values, b.spread(self).values, self.values))
+        self.with(self.simd.neg_mul_add(a.values, b.spread(self).values, self.values))
     }
 
     #[inline(always)]
@@ -119,12 +76,12 @@ impl<S: Simd> Lanes<S> {
     pub fn abs(self) -> Self {
         // pulp's own `abs` is not inlined.
         let magnitude = self.all(f64::from_bits(u64::MAX >> 1));
-        self.with(self.simd.and_f64s(self.values, magnitude.values))
+        self.with(self.simd.common_bits(self.values, magnitude.values))
     }
 
     #[inline(always)]
     pub fn below(self, other: impl Operand<S>) -> Mask<S> {
-        let bits = self.simd.less_than_f64s(self.values, other.spread(self).values);
+        let bits = self.simd.less(self.values, other.spread(self).values);
         Mask { simd: self.simd, bits }
     }
 
@@ -137,8 +94,8 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn max(self, other: impl Operand<S>) -> Self {
         let other = other.spread(self);
-        if const { native_extremes::<S>() } {
-            return self.with(self.simd.max_f64s(self.values, other.values));
+        if S::PLAIN_EXTREMES {
+            return self.with(self.simd.max(self.values, other.values));
         }
         self.above(other).pick(self, other)
     }
@@ -147,8 +104,8 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn min(self, other: impl Operand<S>) -> Self {
         let other = other.spread(self);
-        if const { native_extremes::<S>() } {
-            return self.with(self.simd.min_f64s(self.values, other.values));
+        if S::PLAIN_EXTREMES {
+            return self.with(self.simd.min(self.values, other.values));
         }
         self.below(other).pick(self, other)
     }
@@ -169,12 +126,12 @@ impl<S: Simd> Mask<S> {
     pub fn pick(self, if_true: impl Operand<S>, if_false: impl Operand<S>) -> Lanes<S> {
         let like = Lanes::splat(self.simd, 0.0);
         let (if_true, if_false) = (if_true.spread(like).values, if_false.spread(like).values);
-        like.with(self.simd.select_f64s(self.bits, if_true, if_false))
+        like.with(self.simd.select(self.bits, if_true, if_false))
     }
 
     #[inline(always)]
     pub fn any(self) -> bool {
-        self.simd.first_true_m64s(self.bits) < S::F64_LANES
+        self.simd.any(self.bits)
     }
 }
 
@@ -198,17 +155,17 @@ impl<S: Simd> Operand<S> for f64 {
 }
 
 macro_rules! arithmetic {
-    ($($operator:ident $method:ident $instruction:ident),*) => {$(
+    ($($operator:ident $method:ident),*) => {$(
         impl<S: Simd, T: Operand<S>> $operator<T> for Lanes<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: T) -> Self {
-                self.with(self.simd.$instruction(self.values, other.spread(self).values))
+                self.with(self.simd.$method(self.values, other.spread(self).values))
             }
         }
     )*};
 }
-arithmetic!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
+arithmetic!(Add add, Sub sub, Mul mul, Div div);
 
 impl<S: Simd> AddAssign for Lanes<S> {
     #[inline(always)]
@@ -228,7 +185,7 @@ impl<S: Simd> Neg for Lanes<S> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
-        self.with(self.simd.neg_f64s(self.values))
+        self.with(self.simd.neg(self.values))
     }
 }
 
@@ -236,7 +193,7 @@ impl<S: Simd> BitAnd for Mask<S> {
     type Output = Self;
     #[inline(always)]
     fn bitand(self, other: Self) -> Self {
-        Self { simd: self.simd, bits: self.simd.and_m64s(self.bits, other.bits) }
+        Self { simd: self.simd, bits: self.simd.and(self.bits, other.bits) }
     }
 }
 
@@ -244,7 +201,7 @@ impl<S: Simd> BitOr for Mask<S> {
     type Output = Self;
     #[inline(always)]
     fn bitor(self, other: Self) -> Self {
-        Self { simd: self.simd, bits: self.simd.or_m64s(self.bits, other.bits) }
+        Self { simd: self.simd, bits: self.simd.or(self.bits, other.bits) }
     }
 }
 
@@ -252,6 +209,6 @@ impl<S: Simd> Not for Mask<S> {
     type Output = Self;
     #[inline(always)]
     fn not(self) -> Self {
-        Self { simd: self.simd, bits: self.simd.not_m64s(self.bits) }
+        Self { simd: self.simd, bits: self.simd.not(self.bits) }
     }
 }

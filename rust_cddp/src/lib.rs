@@ -21,6 +21,7 @@ mod plain;
 #[cfg(feature = "python")]
 mod python;
 mod rolling;
+mod simd;
 mod standard;
 
 pub use batch::run;

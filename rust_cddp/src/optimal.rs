@@ -6,7 +6,8 @@ use crate::bound::Bound;
 use crate::descent::{Descent, TEMPERS};
 use crate::group::{Cancelled, Group};
 use crate::job::{Outcome, Settings, Status};
-use crate::lanes::{Lanes, Simd};
+use crate::lanes::Lanes;
+use crate::simd::Simd;
 
 /// The barrier's own gap at the first attempt at a proof, as a multiple of the gap allowed.
 const FIRST_AIM: f64 = 1.0;

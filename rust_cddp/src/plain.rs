@@ -8,9 +8,10 @@ use crate::bound::Bound;
 use crate::elimination::final_value_function;
 use crate::group::{Cancelled, Group};
 use crate::job::{Outcome, Settings, Status};
-use crate::lanes::{Lanes, Mask, Simd, vectorized};
+use crate::lanes::{Lanes, Mask};
 use crate::layout::row;
 use crate::optimal::keep_cheaper;
+use crate::simd::{Simd, vectorized};
 use crate::standard;
 
 /// The search along the proximal term's reach takes the place of a line search: it grows after a

@@ -9,9 +9,10 @@ use crate::barrier::Barrier;
 use crate::descent::{Descent, TEMPERS};
 use crate::group::{Cancelled, Group, Series};
 use crate::job::{Outcome, Settings};
-use crate::lanes::{Lanes, Mask, Simd, vectorized};
+use crate::lanes::{Lanes, Mask};
 use crate::layout::row;
 use crate::network::{Network, Terms};
+use crate::simd::{Simd, vectorized};
 use crate::standard::simulated;
 
 /// A longer look-ahead is planned in this many blocks, which lengthen with distance.

@@ -3,10 +3,11 @@
 use crate::active::{Future, StageArc, StageQp, WaterKeeper, shut_down};
 use crate::group::{Cancelled, Group, limit, reduced_cost};
 use crate::job::{Outcome, Settings, Status};
-use crate::lanes::{Lanes, Mask, Simd, vectorized};
+use crate::lanes::{Lanes, Mask};
 use crate::layout::row;
 use crate::network::Terms;
 use crate::optimal::keep_cheaper;
+use crate::simd::{Simd, vectorized};
 
 /// A linear arc's conductance over that of the softest curved one, which is about how much of the
 /// error each proximal round removes.

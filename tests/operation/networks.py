@@ -5,9 +5,9 @@ import numpy as np
 from basinplan.study.loading import parse_study
 
 
-def random_document(seed):
+def random_document(seed, crowd=1):
     """Loops, losses, dry spells, closed links, zero capacities, targets up to 1e4 apart, and
-    volumes from 1e-3 to 1e9."""
+    volumes from 1e-3 to 1e9. `crowd` multiplies the number of every element."""
     rng = np.random.default_rng(seed)
     periods = int(rng.choice([1, 2, 5, 12, 30, 60]))
     unit = 10 ** rng.uniform(-3, 9)
@@ -31,8 +31,8 @@ def random_document(seed):
             return {"min": 0.0, "max": typical * 2}
         return float(rng.choice([0, typical, typical, typical, typical * 1e3]))
 
-    reservoirs = [{"name": f"R{i}"} for i in range(rng.integers(0, 6))]
-    junctions = [{"name": f"J{i}"} for i in range(rng.integers(0 if reservoirs else 1, 5))]
+    reservoirs = [{"name": f"R{i}"} for i in range(crowd * rng.integers(0, 6))]
+    junctions = [{"name": f"J{i}"} for i in range(crowd * rng.integers(0 if reservoirs else 1, 5))]
     nodes = [*reservoirs, *junctions]
     nodes = [nodes[i] for i in rng.permutation(len(nodes))]
     names = [node["name"] for node in nodes]
@@ -55,7 +55,7 @@ def random_document(seed):
             reservoir["evaporation"] = {"depth": depth, "mean_depth": 5}
 
     demands, ends = [], []
-    for i in range(rng.integers(1, 5)):
+    for i in range(crowd * rng.integers(1, 5)):
         demand = {"name": f"D{i}", "target": series(volume(), 0.3) if chance(0.6) else volume()}
         demand["weight"] = float(rng.choice([1, 1, 1, 0.1, 5, 100, 0]))
         if chance(0.3):
@@ -63,7 +63,7 @@ def random_document(seed):
             demand["returns"] = {"to": str(rng.choice(names)), "fraction": fraction}
         demands.append(demand)
         ends += [(rng.choice(names), demand["name"]) for _ in range(rng.choice([0, 1, 1, 1, 2, 3]))]
-    for _ in range(rng.integers(0, 5) if len(names) > 1 else 0):
+    for _ in range(crowd * rng.integers(0, 5) if len(names) > 1 else 0):
         there = tuple(rng.choice(names, 2, replace=False))
         ends += [there, there[::-1]] if chance(0.3) else [there]
 
@@ -87,8 +87,8 @@ def random_document(seed):
     }
 
 
-def random_study(seed):
-    return parse_study(random_document(seed))
+def random_study(seed, crowd=1):
+    return parse_study(random_document(seed, crowd))
 
 
 def random_sizes(study, count, seed):

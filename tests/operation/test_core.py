@@ -32,7 +32,7 @@ def statuses(outcomes):
 @pytest.mark.parametrize("method", ["smoothed", "plain", "standard", "rolling"])
 def test_every_register_width_gives_the_same_bits(method):
     for seed in range(25):
-        cases = cases_of(random_study(seed), 9)
+        cases = cases_of(random_study(seed, crowd=5 if seed < 3 else 1), 9)
         asked = {"method": method, "look_ahead": 4, "schedules": True, "max_sweeps": 40}
         wide = solve(cases, **asked)
         for narrow in (solve(cases, max_lanes=4, **asked), solve(cases, memory=0, **asked)):

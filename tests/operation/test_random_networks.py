@@ -18,7 +18,8 @@ BLOCKS = [SEEDS[first : first + 50] for first in SEEDS[::50]]
 def test_every_solve_is_feasible_and_proven_and_agrees_with_the_referees(seeds):
     refereed = 0
     for seed in seeds:
-        study = random_study(seed)
+        # Every fifth has up to 35 reservoirs, enough to be eliminated in panels.
+        study = random_study(seed, crowd=7 if seed % 5 == 4 else 1)
         sizes = random_sizes(study, 3, seed)
         designs = list(Evaluator(study).designs(sizes, schedule=True))
         for design in designs:

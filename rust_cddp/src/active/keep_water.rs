@@ -6,9 +6,10 @@
 
 use super::{Future, StageArc, StageQp};
 use crate::group::{Group, draw, limit, price_drop};
-use crate::lanes::{Lanes, Simd, vectorized};
+use crate::lanes::Lanes;
 use crate::layout::{Arc, ArcKind, row};
 use crate::network::Terms;
+use crate::simd::{Simd, vectorized};
 
 /// What a unit of flow on a link counts against a unit stored.
 const LINK_TOLL: f64 = 0.01;

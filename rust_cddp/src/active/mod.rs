@@ -9,8 +9,9 @@ mod stage_qp;
 pub use self::keep_water::{WaterKeeper, keep_water};
 pub use self::stage_qp::{Future, StageArc, StageQp};
 use crate::group::{Group, draw, limit, reduced_cost};
-use crate::lanes::{Lanes, Mask, Simd, vectorized};
+use crate::lanes::{Lanes, Mask};
 use crate::layout::{ArcKind, row};
+use crate::simd::{Simd, vectorized};
 
 /// The most that a curved arc's conductance may be over the typical one. A flow that moved more
 /// freely would drown the stage QP's small flows in its rounding.

@@ -18,9 +18,10 @@
 
 use crate::elimination::{Laplacian, Part};
 use crate::group::{draw, price_drop};
-use crate::lanes::{Lanes, Mask, Simd};
+use crate::lanes::{Lanes, Mask};
 use crate::layout::Layout;
 use crate::network::Terms;
+use crate::simd::Simd;
 
 /// The imbalance allowed at a node, as a share of the water that passes through it.
 const BALANCE: f64 = 1e-13;

@@ -3,7 +3,8 @@
 //! Nothing here is stored between sweeps. Working a step out again from the node prices is quicker
 //! than fetching it, since a long horizon does not fit in the cache.
 
-use crate::lanes::{Lanes, Simd};
+use crate::lanes::Lanes;
+use crate::simd::Simd;
 
 /// An arc's place strictly inside its bounds.
 #[derive(Clone, Copy)]

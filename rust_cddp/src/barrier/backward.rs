@@ -3,7 +3,7 @@
 use super::{Barrier, factor_row};
 use crate::elimination::{Laplacian, Part, final_value_function};
 use crate::group::{Group, draw, reduced_cost};
-use crate::lanes::{Simd, vectorized};
+use crate::simd::{Simd, vectorized};
 
 impl<S: Simd> Barrier<S> {
     /// Builds each period's value function, and reduces the predictor's right-hand side. With

@@ -8,7 +8,8 @@ use super::arc::{Direction, Point, Predictor};
 use super::{Barrier, Temper, factor_row};
 use crate::elimination::Part;
 use crate::group::{Group, cost, draw, price_drop, reduced_cost};
-use crate::lanes::{Lanes, Mask, Simd, vectorized};
+use crate::lanes::{Lanes, Mask};
+use crate::simd::{Simd, vectorized};
 
 #[derive(Clone, Copy)]
 pub struct Step<S: Simd> {

@@ -2,9 +2,10 @@
 
 use super::arc::Point;
 use crate::group::{Group, limit};
-use crate::lanes::{Lanes, Simd};
+use crate::lanes::Lanes;
 use crate::layout::{Arc, ArcKind, row};
 use crate::network::Terms;
+use crate::simd::Simd;
 
 pub struct Interior<S: Simd> {
     /// (periods, arcs)

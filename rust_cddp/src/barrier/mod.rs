@@ -15,8 +15,9 @@ use self::interior::Interior;
 use crate::active::Guide;
 use crate::elimination::Part;
 use crate::group::Group;
-use crate::lanes::{Lanes, Mask, Simd};
+use crate::lanes::{Lanes, Mask};
 use crate::layout::{Layout, row};
+use crate::simd::Simd;
 
 /// The forward sweep's proximal term is this weak so that whatever imbalance the last step left is
 /// taken up by storage and rivers, at no cost, and not by deliveries.

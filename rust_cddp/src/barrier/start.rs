@@ -7,8 +7,9 @@ use super::arc::Point;
 use super::{Barrier, Temper};
 use crate::elimination::Part;
 use crate::group::Group;
-use crate::lanes::{Lanes, Simd, vectorized};
+use crate::lanes::Lanes;
 use crate::layout::ArcKind;
+use crate::simd::{Simd, vectorized};
 
 impl<S: Simd> Barrier<S> {
     pub fn start(&mut self, group: &Group<S>, temper: &Temper) {

@@ -7,11 +7,16 @@
 //! The period's own reservoirs go last. What joins them once every other node is gone is the value
 //! function of the storage that the period starts with, as the inverse of its Hessian.
 
+mod laplacian;
+mod ordering;
+
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
-use crate::lanes::{Lanes, Simd};
-use crate::layout::Arc;
+pub use self::laplacian::{Laplacian, final_value_function};
+use self::ordering::{Turn, turns};
+use crate::lanes::Lanes;
+use crate::simd::Simd;
 
 #[derive(Debug)]
 struct Pivot {
@@ -20,6 +25,9 @@ struct Pivot {
     edges: Range<usize>,
     /// Its part of `Elimination::joins`.
     joins: Range<usize>,
+    /// How many of its neighbours it joins to the later ones by itself. Its panel does the rest.
+    joined_alone: usize,
+    ends_panel: bool,
 }
 
 #[derive(Debug)]
@@ -60,20 +68,19 @@ impl Elimination {
         }
 
         let (mut pivots, mut neighbours, mut edge_of) = (Vec::new(), Vec::new(), HashMap::new());
-        let mut remaining: BTreeSet<_> = (0..nodes + reservoirs).collect();
-        while let Some(&lowest) = remaining.first() {
-            let interior = remaining.range(reservoirs..).copied();
-            let node = interior.min_by_key(|&node| adjacent[node].len()).unwrap_or(lowest);
-            remaining.remove(&node);
-            let around = std::mem::take(&mut adjacent[node]);
+        for Turn { node, around, rest_of_panel } in turns(adjacent, reservoirs) {
             let first = neighbours.len();
             for &other in &around {
-                adjacent[other].extend(around.iter().filter(|&&next| next != other));
-                adjacent[other].remove(&node);
                 edge_of.insert((node.min(other), node.max(other)), neighbours.len());
                 neighbours.push(other as u32);
             }
-            pivots.push(Pivot { node, edges: first..neighbours.len(), joins: 0..0 });
+            pivots.push(Pivot {
+                node,
+                edges: first..neighbours.len(),
+                joins: 0..0,
+                joined_alone: rest_of_panel.unwrap_or(around.len().saturating_sub(1)),
+                ends_panel: rest_of_panel == Some(0),
+            });
         }
 
         let spare = neighbours.len();
@@ -81,8 +88,10 @@ impl Elimination {
         let mut joins = Vec::new();
         for pivot in &mut pivots {
             let (first, around) = (joins.len(), &neighbours[pivot.edges.clone()]);
-            for (k, &i) in around.iter().enumerate() {
-                joins.extend(around[..k].iter().map(|&j| edge((i as usize, j as usize)) as u32));
+            let rows = if pivot.ends_panel { around.len() } else { pivot.joined_alone };
+            for (k, &i) in around[..rows].iter().enumerate() {
+                let later = around[k + 1..].iter();
+                joins.extend(later.map(|&j| edge((i as usize, j as usize)) as u32));
             }
             pivot.joins = first..joins.len();
         }
@@ -151,97 +160,4 @@ impl Elimination {
             sides[pivot.node] = value;
         }
     }
-}
-
-/// The matrix of one stage, while it is assembled and eliminated.
-pub struct Laplacian<S: Simd> {
-    edges: Vec<Lanes<S>>,
-    leaks: Vec<Lanes<S>>,
-}
-
-impl<S: Simd> Laplacian<S> {
-    pub fn new(simd: S, order: &Elimination) -> Self {
-        let zero = Lanes::splat(simd, 0.0);
-        Self {
-            edges: vec![zero; order.neighbours.len() + 1],
-            leaks: vec![zero; order.pivots.len()],
-        }
-    }
-
-    /// Starts from the next period's value function, with `leak` more at every node.
-    #[inline(always)]
-    pub fn reset(&mut self, order: &Elimination, future: &[Lanes<S>], leak: Lanes<S>) {
-        self.edges.fill(leak.all(0.0));
-        let (own, next) = self.leaks.split_at_mut(order.nodes);
-        own.fill(leak);
-        let (future_leaks, future_edges) = future.split_at(order.reservoirs);
-        for (slot, &future_leak) in next.iter_mut().zip(future_leaks) {
-            *slot = future_leak + leak;
-        }
-        for (&edge, &conductance) in order.future_edges.iter().zip(future_edges) {
-            self.edges[edge] = conductance;
-        }
-    }
-
-    /// Adds `conductance * (source - gain * destination)^2`.
-    #[inline(always)]
-    pub fn connect(&mut self, arc: &Arc, gain: f64, conductance: Lanes<S>) {
-        if gain == 0.0 {
-            self.leaks[arc.source] += conductance;
-        } else if gain == 1.0 {
-            self.edges[arc.edge] += conductance;
-        } else {
-            // The two leaks nearly cancel. Rounding them upward keeps every pivot positive.
-            let lost = conductance * (1.0 - gain);
-            self.edges[arc.edge] = self.edges[arc.edge].plus(conductance, gain);
-            self.leaks[arc.source] = self.leaks[arc.source].plus(lost, 1.0 + 4.0 * f64::EPSILON);
-            self.leaks[arc.destination] = self.leaks[arc.destination].minus(lost, gain);
-        }
-    }
-
-    #[inline(always)]
-    pub fn eliminate(&mut self, order: &Elimination, part: Part, mut factors: &mut [Lanes<S>]) {
-        let (edges, leaks) = (&mut self.edges[..], &mut self.leaks[..]);
-        for pivot in order.part(part) {
-            let around = &order.neighbours[pivot.edges.clone()];
-            let own;
-            (own, factors) = factors.split_at_mut(around.len() + 1);
-            let (own_edges, later_edges) = edges.split_at_mut(pivot.edges.end);
-            let own_edges = &own_edges[pivot.edges.start..];
-            let leak = leaks[pivot.node];
-            let mut diagonal = leak;
-            for &conductance in own_edges {
-                diagonal += conductance;
-            }
-            let inverse = diagonal.recip();
-            own[0] = inverse;
-            let mut joins = &order.joins[pivot.joins.clone()];
-            for (k, (slot, &other)) in own[1..].iter_mut().zip(around).enumerate() {
-                let share = own_edges[k] * inverse;
-                *slot = share;
-                leaks[other as usize] = leaks[other as usize].plus(share, leak);
-                let these;
-                (these, joins) = joins.split_at(k);
-                for (&join, &conductance) in these.iter().zip(own_edges) {
-                    let joined = &mut later_edges[join as usize - pivot.edges.end];
-                    *joined = joined.plus(share, conductance);
-                }
-            }
-        }
-    }
-
-    /// Reads off the value function, once the interior is eliminated.
-    #[inline(always)]
-    pub fn value_function(&self, order: &Elimination, value: &mut [Lanes<S>]) {
-        let (leaks, edges) = value.split_at_mut(order.reservoirs);
-        leaks.copy_from_slice(&self.leaks[..order.reservoirs]);
-        edges.copy_from_slice(&self.edges[order.interior_edges()..order.neighbours.len()]);
-    }
-}
-
-/// Water left after the last period is worth nothing, however much of it there is.
-pub fn final_value_function<S: Simd>(simd: S, order: &Elimination) -> Vec<Lanes<S>> {
-    // No storage arc reaches these nodes (its gain is 0), so any positive leak will do.
-    let entry = |k| Lanes::splat(simd, if k < order.reservoirs { 1.0 } else { 0.0 });
-    (0..order.value_len()).map(entry).collect()
 }

@@ -1,0 +1,155 @@
+//! The numbers of a stage's Newton system, and their elimination.
+
+use super::ordering::PANEL;
+use super::{Elimination, Part};
+use crate::lanes::Lanes;
+use crate::layout::Arc;
+use crate::simd::{Simd, vectorized};
+
+/// The matrix of one stage, while it is assembled and eliminated.
+pub struct Laplacian<S: Simd> {
+    simd: S,
+    edges: Vec<Lanes<S>>,
+    leaks: Vec<Lanes<S>>,
+}
+
+impl<S: Simd> Laplacian<S> {
+    pub fn new(simd: S, order: &Elimination) -> Self {
+        let zero = Lanes::splat(simd, 0.0);
+        Self {
+            simd,
+            edges: vec![zero; order.neighbours.len() + 1],
+            leaks: vec![zero; order.pivots.len()],
+        }
+    }
+
+    /// Starts from the next period's value function, with `leak` more at every node.
+    #[inline(always)]
+    pub fn reset(&mut self, order: &Elimination, future: &[Lanes<S>], leak: Lanes<S>) {
+        self.edges.fill(leak.all(0.0));
+        let (own, next) = self.leaks.split_at_mut(order.nodes);
+        own.fill(leak);
+        let (future_leaks, future_edges) = future.split_at(order.reservoirs);
+        for (slot, &future_leak) in next.iter_mut().zip(future_leaks) {
+            *slot = future_leak + leak;
+        }
+        for (&edge, &conductance) in order.future_edges.iter().zip(future_edges) {
+            self.edges[edge] = conductance;
+        }
+    }
+
+    /// Adds `conductance * (source - gain * destination)^2`.
+    #[inline(always)]
+    pub fn connect(&mut self, arc: &Arc, gain: f64, conductance: Lanes<S>) {
+        if gain == 0.0 {
+            self.leaks[arc.source] += conductance;
+        } else if gain == 1.0 {
+            self.edges[arc.edge] += conductance;
+        } else {
+            // The two leaks nearly cancel. Rounding them upward keeps every pivot positive.
+            let lost = conductance * (1.0 - gain);
+            self.edges[arc.edge] = self.edges[arc.edge].plus(conductance, gain);
+            self.leaks[arc.source] = self.leaks[arc.source].plus(lost, 1.0 + 4.0 * f64::EPSILON);
+            self.leaks[arc.destination] = self.leaks[arc.destination].minus(lost, gain);
+        }
+    }
+
+    #[inline(always)]
+    pub fn eliminate(&mut self, order: &Elimination, part: Part, factors: &mut [Lanes<S>]) {
+        let (edges, leaks) = (&mut self.edges[..], &mut self.leaks[..]);
+        let mut filled = 0;
+        for pivot in order.part(part) {
+            let around = &order.neighbours[pivot.edges.clone()];
+            let own = &mut factors[filled..][..around.len() + 1];
+            filled += own.len();
+            let (done_edges, later_edges) = edges.split_at_mut(pivot.edges.end);
+            let own_edges = &done_edges[pivot.edges.start..];
+            let leak = leaks[pivot.node];
+            let mut diagonal = leak;
+            for &conductance in own_edges {
+                diagonal += conductance;
+            }
+            let inverse = diagonal.recip();
+            own[0] = inverse;
+            let mut joins = &order.joins[pivot.joins.clone()];
+            for (k, (slot, &other)) in own[1..].iter_mut().zip(around).enumerate() {
+                let share = own_edges[k] * inverse;
+                *slot = share;
+                leaks[other as usize] = leaks[other as usize].plus(share, leak);
+                if k < pivot.joined_alone {
+                    let these;
+                    (these, joins) = joins.split_at(around.len() - 1 - k);
+                    for (&join, &conductance) in these.iter().zip(&own_edges[k + 1..]) {
+                        let joined = &mut later_edges[join as usize - pivot.edges.end];
+                        *joined = joined.plus(share, conductance);
+                    }
+                }
+            }
+            if pivot.ends_panel {
+                let panel = Panel { factors: &factors[..filled], edges: done_edges, joins };
+                panel.join(self.simd, around.len(), later_edges);
+            }
+        }
+    }
+
+    /// Reads off the value function, once the interior is eliminated.
+    #[inline(always)]
+    pub fn value_function(&self, order: &Elimination, value: &mut [Lanes<S>]) {
+        let (leaks, edges) = value.split_at_mut(order.reservoirs);
+        leaks.copy_from_slice(&self.leaks[..order.reservoirs]);
+        edges.copy_from_slice(&self.edges[order.interior_edges()..order.neighbours.len()]);
+    }
+}
+
+/// A panel whose pivots have had their turns. Their rows end `factors` and `edges`, each one shorter
+/// than the one before, and the neighbours that they share end each row.
+struct Panel<'a, S: Simd> {
+    factors: &'a [Lanes<S>],
+    edges: &'a [Lanes<S>],
+    joins: &'a [u32],
+}
+
+impl<S: Simd> Panel<'_, S> {
+    /// Joins the `width` neighbours. Inlined, this would crowd the registers of small networks.
+    #[inline(never)]
+    fn join(self, simd: S, width: usize, later_edges: &mut [Lanes<S>]) {
+        vectorized(
+            simd,
+            #[inline(always)]
+            || self.join_rows(width, later_edges),
+        );
+    }
+
+    #[inline(always)]
+    fn join_rows(self, width: usize, later_edges: &mut [Lanes<S>]) {
+        let Self { factors, edges, mut joins } = self;
+        let (mut shares, mut conductances) = ([factors; PANEL], [edges; PANEL]);
+        let (mut factors_end, mut edges_end) = (factors.len(), edges.len());
+        for p in 0..PANEL {
+            shares[p] = &factors[factors_end - width..][..width];
+            conductances[p] = &edges[edges_end - width..][..width];
+            (factors_end, edges_end) = (factors_end - width - p - 1, edges_end - width - p);
+        }
+        for i in 0..width {
+            let these;
+            (these, joins) = joins.split_at(width - 1 - i);
+            let share = shares.map(|row| row[i]);
+            let later = conductances.map(|row| &row[i + 1..][..these.len()]);
+            for (j, &join) in these.iter().enumerate() {
+                let joined = &mut later_edges[join as usize - edges.len()];
+                let mut sum = *joined;
+                for p in 0..PANEL {
+                    sum = sum.plus(share[p], later[p][j]);
+                }
+                *joined = sum;
+            }
+        }
+    }
+}
+
+/// Water left after the last period is worth nothing, however much of it there is.
+pub fn final_value_function<S: Simd>(simd: S, order: &Elimination) -> Vec<Lanes<S>> {
+    // No storage arc reaches these nodes (its gain is 0), so any positive leak will do.
+    let entry = |k| Lanes::splat(simd, if k < order.reservoirs { 1.0 } else { 0.0 });
+    (0..order.value_len()).map(entry).collect()
+}
