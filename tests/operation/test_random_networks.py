@@ -33,6 +33,22 @@ def test_every_solve_is_feasible_and_proven_and_agrees_with_the_referees(seeds):
     assert refereed >= 0.7 * len(seeds)
 
 
+@pytest.mark.parametrize(
+    "seeds",
+    [
+        pytest.param((235, 579, 714), id="several loops return by one river"),
+        pytest.param((773, 1031, 2996, 3274), id="nodes that are cut off take long steps"),
+        pytest.param((606, 3251), id="far more circulates than is delivered"),
+    ],
+)
+def test_large_networks_that_strain_the_stage_qp(seeds):
+    for seed in seeds:
+        study = random_study(seed, crowd=7)
+        for design in Evaluator(study).designs(random_sizes(study, 4, seed), schedule=True):
+            assert design.status == "optimal", f"seed {seed}"
+            audit_schedule(study, design)
+
+
 def test_an_iteration_that_goes_astray_makes_no_water():
     # No inflow and a lossless loop: for some sizes the long steps diverge here.
     study = random_study(159)

@@ -16,6 +16,9 @@ const LINK_TOLL: f64 = 0.01;
 /// What a unit stored at the top of the longest river counts above one stored at its foot. It is
 /// under a link's toll, so that no water is pumped for its sake.
 const UPSTREAM_BONUS: f64 = 0.005;
+/// Water is worth about a unit stored, or less. Any price fits a dry node, so its own can drift far,
+/// and the next period's solve might never get back from there.
+const PRICE_RANGE: f64 = 2.0;
 
 pub struct WaterKeeper<'a, S: Simd> {
     stage: StageQp<'a, S>,
@@ -101,7 +104,7 @@ impl<'a, S: Simd> WaterKeeper<'a, S> {
 
         let solved = stage.solve(&self.terms, volume, &Future::NONE);
         for (price, &change) in self.prices.iter_mut().zip(&stage.price_changes) {
-            *price = solved.pick(*price + change, 0.0);
+            *price = solved.pick(*price + change, 0.0).min(PRICE_RANGE).max(-PRICE_RANGE);
         }
         if (!solved).any() {
             spill(group, period, extra, flows);

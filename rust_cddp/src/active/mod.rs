@@ -54,13 +54,16 @@ impl<S: Simd> Guide<'_, S> {
         let flows = &self.flows[row(period, group.network.arcs())];
         let prices = &self.prices[group.layout().stage(period)];
         // A guide that has gone astray must not loosen the water balance, whose tolerance is relative
-        // to the flows: so no flow here is more than a flood.
+        // to the flows: so no flow here is more than a flood. A river may also take back a flood
+        // from each arc that closes a loop, and all of those are capped.
+        let fullest_river = group.flood * (1 + group.layout().capped_arcs) as f64;
         let linear = self.reach * scales.conductance();
         let softest = scales.conductance() * SOFTEST;
         for (((arc, terms, size), &flow), slot) in
             group.arcs(period).zip(flows).zip(&mut stage.arcs)
         {
-            let flow = flow.min(group.flood);
+            let flow =
+                flow.min(if arc.kind == ArcKind::River { fullest_river } else { group.flood });
             let conductance = if terms.curvature > 0.0 {
                 group.splat(terms.curvature.recip().min(softest))
             } else {

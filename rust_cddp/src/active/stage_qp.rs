@@ -31,6 +31,9 @@ const MARGIN: f64 = 0.05;
 const LEAK: f64 = 1e-9;
 /// What the leak shrinks by after a whole step that left an imbalance, so that the next goes further.
 const LEAK_SHRINKAGE: f64 = 1e-4;
+/// A price drop under this share of the prices' step is rounding. Among nodes that are cut off and
+/// take a long step together, it would push an arc in and out of the working set for ever.
+const NOISE: f64 = 8.0 * f64::EPSILON;
 
 #[derive(Clone, Copy)]
 pub struct StageArc<S: Simd> {
@@ -110,7 +113,8 @@ impl<'a, S: Simd> StageQp<'a, S> {
     #[inline(always)]
     pub fn solve(&mut self, terms: &[Terms], volume: Lanes<S>, future: &Future<S>) -> Mask<S> {
         let total = self.prepare(terms, volume, future);
-        let (small_leak, least_leak) = (self.leak * 1e-10, self.leak * 1e-16);
+        let (first_leak, small_leak, least_leak) =
+            (self.leak, self.leak * 1e-10, self.leak * 1e-18);
         let patience = 2 * self.arcs.len() + 8;
         let mut iteration = 0;
         loop {
@@ -132,7 +136,9 @@ impl<'a, S: Simd> StageQp<'a, S> {
             order.expand(Part::Whole, &self.factors, &mut self.sides);
             let length = self.distance_to_next_change(terms);
             self.advance(length, solved);
-            let shrunk = (self.leak * LEAK_SHRINKAGE).max(least_leak);
+            // If the longest steps did not help, they drowned what was left to do: start again.
+            let shrunk = self.leak * LEAK_SHRINKAGE;
+            let shrunk = shrunk.below(least_leak).pick(first_leak, shrunk);
             self.leak = (length.below(1.0) | solved).pick(self.leak, shrunk);
             iteration += 1;
         }
@@ -147,7 +153,7 @@ impl<'a, S: Simd> StageQp<'a, S> {
         self.laplacian.value_function(order, value);
     }
 
-    /// Sets the tolerances, and gives their sum.
+    /// Sets the nodes' tolerances, and gives that of all the water that passes any node.
     #[inline(always)]
     fn prepare(&mut self, terms: &[Terms], volume: Lanes<S>, future: &Future<S>) -> Lanes<S> {
         let zero = self.leak.all(0.0);
@@ -156,9 +162,10 @@ impl<'a, S: Simd> StageQp<'a, S> {
         for (allowed, &water) in self.allowed.iter_mut().zip(&self.water) {
             *allowed = allowed.plus(water.abs(), BALANCE);
         }
-        let (mut least, mut most, mut total) = (zero + f64::INFINITY, zero, zero);
+        let (mut least, mut most, mut total) = (zero + f64::INFINITY, zero, volume);
         for (arc, stage_arc) in self.layout.arcs.iter().zip(&self.arcs) {
             let flow = stage_arc.usual;
+            total = total.plus(flow, 2.0);
             self.allowed[arc.source] = self.allowed[arc.source].plus(flow, BALANCE);
             self.allowed[arc.destination] = self.allowed[arc.destination].plus(flow, BALANCE);
             (least, most) = (stage_arc.conductance.min(least), stage_arc.conductance.max(most));
@@ -167,13 +174,13 @@ impl<'a, S: Simd> StageQp<'a, S> {
         for (arc, margin) in self.layout.arcs.iter().zip(&mut self.margins) {
             *margin = self.allowed[arc.source].min(self.allowed[arc.destination]) * MARGIN;
         }
-        for &allowed in &self.allowed {
-            total += allowed;
-        }
         for (r, unpriced) in self.unpriced.iter_mut().enumerate() {
             *unpriced = future.needed[r].minus(self.arcs[r].flow(), terms[r].gain);
         }
-        total
+        for &water in &self.water {
+            total += water.abs();
+        }
+        total * BALANCE
     }
 
     /// Works out the flows and imbalances, and gives the lanes where every node is in balance.
@@ -215,7 +222,9 @@ impl<'a, S: Simd> StageQp<'a, S> {
         let arcs = self.layout.arcs.iter().zip(terms).zip(&self.arcs).zip(&self.margins);
         for ((((arc, terms), stage_arc), &margin), slope) in arcs.zip(&mut self.slopes) {
             let StageArc { wish, conductance, lower, upper, .. } = *stage_arc;
-            *slope = -(conductance * price_drop(arc, terms, &self.sides));
+            let drop = price_drop(arc, terms, &self.sides);
+            let noise = drop.abs().below(self.sides[arc.source].abs() * NOISE);
+            *slope = noise.pick(0.0, -(conductance * drop));
             let rising = slope.above(0.0);
             let to_near = rising.pick(lower - wish, wish - upper);
             let to_far = rising.pick(upper - wish, wish - lower);
