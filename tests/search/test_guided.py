@@ -62,6 +62,18 @@ def test_the_gap_is_proven_for_each_kind_of_cost(kind):
     assert search.front_gap <= 0.005
 
 
+@pytest.mark.parametrize("exponent", [0.6, 1.5, 3])
+def test_a_curved_cost_is_proven_when_the_range_goes_far_past_any_useful_size(exponent):
+    cost = CostCurve(per_unit=1, exponent=exponent)
+    variables = tuple(Size(name=name, lower=0, upper=1000, cost=cost) for name in "ab")
+    landscape = Landscape(variables, np.eye(2), needs=np.array([1.0, 2.0]), dead=np.zeros(2))
+    useful = np.stack(np.meshgrid(*[np.linspace(0, 2, 201)] * 2), axis=-1).reshape(-1, 2)
+    designs = np.column_stack([landscape.cost(useful), landscape.index(useful)])
+    search = assert_proven(landscape, designs)
+    assert search.ending == "tolerance"
+    assert search.cost[search.front[-1]] <= 1.01 * (1 + 2**exponent)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_gap_is_proven_for_mixes_of_costs_options_and_kinks(seed):
     landscape = random_landscape(seed, 3, COSTS, options=0.4, dead=0.5, supply=1 + seed % 3)

@@ -12,7 +12,7 @@ from basinplan.search.planes import Planes
 from basinplan.search.problem import Flags, Problem, Rows
 from basinplan.study.sizes import Floats, Size
 
-MOST_VERTICES = 256  # a curved cost is not refined once it has this many
+MOST_VERTICES = 256  # a curved cost is not refined once it has gained this many
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +75,7 @@ def _follow_curve(
     variable: Size, at: Floats, ceiling: float, error: float
 ) -> tuple[Floats, Floats]:
     """Halve the cells of a power curve until their chords are within `error` of it."""
+    most = len(at) + MOST_VERTICES
     while True:
         cost, middle = variable.cost(at), (at[1:] + at[:-1]) / 2
         # A convex or concave curve strays from its chord by at most twice what it does midway.
@@ -84,7 +85,8 @@ def _follow_curve(
         drop = np.pad(np.maximum(sag, 0.0), 1)
         cost -= np.maximum(drop[1:], drop[:-1])
         # A cell lowers the end of the one before, so it matters if that one is affordable.
-        coarse = (np.abs(sag) > error) & (np.append(cost[0], cost[:-2]) <= ceiling)
-        if not coarse.any() or len(at) >= MOST_VERTICES:
+        least = np.minimum(np.append(cost[0], cost[:-2]), np.minimum(cost[:-1], cost[1:]))
+        coarse = (np.abs(sag) > error) & (least <= ceiling)
+        if not coarse.any() or len(at) >= most:
             return at, cost
         at = np.sort(np.concatenate([at, middle[coarse]]))

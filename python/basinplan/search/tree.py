@@ -89,11 +89,13 @@ class _Round:
         highest = corners.origin[:, 0].max()
         self._is_capped = highest < most_cost
         share = GRID_ERROR_AT_CAP if self._is_capped else GRID_ERROR
+        # Without a cap, it is enough to know of a dearer design that it is dearer than the front.
+        front_cost = max(corners.members[-1, 0] - self._least_cost, corners.spans[0])
         self._grid = lay_grid(
             tree.problem,
             planes,
             edges=np.array([edge for box in tree.boxes for edge in (box.lower, box.upper)]),
-            budget=highest - self._least_cost,
+            budget=highest - self._least_cost if self._is_capped else front_cost,
             error=share * corners.goal.min() * corners.spans[0],
         )
         self._relaxation = Relaxation(self._grid, planes, self._least_cost, corners.spans)
