@@ -33,7 +33,7 @@ class DateOptions:
 
 @dataclass(frozen=True)
 class Dates:
-    """A date for each row of the body, or for each of its 12 months in a year-by-month table."""
+    """A date for each row of the body, or for each of its cells in a series across columns."""
 
     days: Days  # NaT for a row of totals or notes, and for a day that the calendar lacks
     precision: Precision
@@ -65,7 +65,11 @@ def read_dates(table: Table, options: DateOptions, edges: Days) -> Dates:
         if np.all(fields[:, 2] <= 0):
             fields[:, 2] = -1
             _add_days(table, fields)
-    return _choose(table, orders, options.style, edges)
+    dates = _choose(table, orders, options.style, edges)
+    if not table.days:
+        return dates
+    fields = np.where(np.isnat(dates.days)[:, None], -1, _fields_of(dates.days))
+    return _compose(*_spread_across(table, fields).T)
 
 
 def _with_serials(orders: dict[str, Fields], cells: list[str]) -> dict[str, Fields]:
@@ -102,6 +106,15 @@ def _add_days(table: Table, fields: Fields) -> None:
             fields[:, 1] = np.where(dekads > 0, (dekads - 1) // 3 + 1, -1)
 
 
+def _spread_across(table: Table, fields: Fields) -> Fields:
+    """Gives each cell of a series across the columns its row's date, and its own month or day."""
+    spread = np.repeat(fields, len(table.across) or 1, axis=0)
+    for part, by_column in ((1, table.months), (2, table.days)):
+        if by_column:
+            spread[:, part] = np.tile(list(by_column.values()), len(fields))
+    return spread
+
+
 def _filled_down(values: Counts, cells: list[str]) -> Counts:
     """A merged cell, or a label written once, stands for the blank cells below it."""
     written = np.where([bool(cell) for cell in cells], np.arange(len(cells)), 0)
@@ -119,9 +132,7 @@ def _from_parts(table: Table, options: DateOptions, edges: Days) -> Dates:
         months, month_cells = _part(table, "month")
         fields[:, 1] = _filled_down(months, month_cells) if len(table.dates) > 2 else months
     _add_days(table, fields)
-    if table.months:
-        fields = np.repeat(fields, 12, axis=0)
-        fields[:, 1] = np.tile(list(table.months.values()), len(cells))
+    fields = _spread_across(table, fields)
     if "day of year" in table.dates:
         counts = _part(table, "day of year")[0]
         starts = _choose(table, {"ymd": fields}, options.style, edges).days
@@ -216,7 +227,7 @@ def _choose(table: Table, orders: dict[str, Fields], style: DateStyle, edges: Da
         other_name, other = others[0]
         entry = int(np.argmax(dates.days.astype(np.int64) != other.days.astype(np.int64)))
         raise Refusal(
-            f"{_place(table, entry // (12 if table.months else 1), column)} may be "
+            f"{_place(table, entry // (len(table.across) or 1), column)} may be "
             f"{dates.days[entry]} or {other.days[entry]}, and the other rows do not settle it; set "
             f'`date_format: "{name}"` or `date_format: "{other_name}"`'
         )

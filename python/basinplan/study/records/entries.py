@@ -85,11 +85,11 @@ def _has_cut_number(cells: list[str]) -> bool:
 def pick(
     table: Table, dates: Dates, column: int | None, name: str | None, where: Mapping[str, str]
 ) -> Entries:
-    """`column` is None for a year-by-month table; `name` is the header that it was found by."""
+    """`column` is None for a series across the columns; `name` is the header that found it."""
     grid = table.grid
     rows = np.arange(table.start, len(grid.rows))
     if column is None:
-        rows, columns = np.repeat(rows, 12), np.tile(list(table.months), len(table.body))
+        rows, columns = np.repeat(rows, len(table.across)), np.tile(table.across, len(rows))
     else:
         columns = np.full(len(rows), column)
         if name is not None:

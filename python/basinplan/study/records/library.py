@@ -10,6 +10,7 @@ from basinplan.study.fields import FileSeries
 from basinplan.study.model import Origin
 from basinplan.study.periods import DAY, Days
 from basinplan.study.records.dates import DateOptions, read_dates
+from basinplan.study.records.days_across import days_across
 from basinplan.study.records.entries import later_headers, pick
 from basinplan.study.records.grid import Grid, detect_separator, read_grids
 from basinplan.study.records.headers import matching
@@ -58,7 +59,9 @@ class Library:
         cleaned = Cleaner(entries, spans, series, unit).clean()
         origin = Origin(
             file=table.grid.name,
-            column="a column for each month" if column is None else table.label(column),
+            column=f"a column for each {_part_across(table)}"
+            if column is None
+            else table.label(column),
             rows=spans.step,
             first=str(spans.edges[0]),
             last=str(spans.edges[-1] - DAY),
@@ -107,8 +110,8 @@ class Library:
             return wide, None
         table = self._long_table(grid, series.date_column, options.style)
         if series.column is None:
-            bare = without_header(table)
-            return (bare, None) if bare else (table, table.only_values())
+            across = without_header(table) or days_across(table)
+            return (across, None) if across else (table, table.only_values())
         if (
             wide
             and wide.grid is grid
@@ -133,6 +136,10 @@ class Library:
         if series.date_column is None and (own := _own_dates(table, column)) is not None:
             table = self._long_table(grid, own + 1, options.style)
         return table, column
+
+
+def _part_across(table: Table) -> str:
+    return "dekad" if table.months and table.days else "day" if table.days else "month"
 
 
 def _own_dates(table: Table, column: int) -> int | None:

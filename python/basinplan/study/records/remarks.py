@@ -46,13 +46,13 @@ def remarks(
             )
     if not any(stated):
         # A title speaks for the whole table, so only for a table of one series.
-        single = table.months or sum(map(table.is_numeric, range(table.usual_width))) == 1
+        single = table.across or sum(map(table.is_numeric, range(table.usual_width))) == 1
         lines = [line for line in table.preamble[:-1] or table.preamble if single]
         noted = [line for line in lines if re.search(r"(?i)\bunits?\b|單位", line)]
         stated = [stated_unit(line.strip(), depth=depth) for line in noted or lines[-3:]]
     for said in dict.fromkeys(filter(None, stated)):
         if not any(_agree(said, unit, factor, spans.step) for factor in (1.0, series.scale)):
-            where = table.grid.name if table.months else f"{table.grid.name}, {table.label(column)}"
+            where = table.grid.name if table.across else f"{table.grid.name}, {table.label(column)}"
             yield (
                 f"{where}: the file gives its unit as {said.name}, but it was read as {unit.name}; "
                 f"if the file is right, set `unit: {said.name}`"

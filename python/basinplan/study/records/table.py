@@ -22,7 +22,14 @@ class Table:
     headers: list[list[str]]  # the rows just above it, nearest first
     # "date", "year", "month", "day", "dekad" or "day of year" -> its column
     dates: dict[str, int]
-    months: dict[int, int] = field(default_factory=dict)  # column -> month, if years are rows
+    # Where one series runs across the columns: column -> its month, and column -> its day
+    months: dict[int, int] = field(default_factory=dict)
+    days: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def across(self) -> list[int]:
+        """The columns that share one series, if any do."""
+        return list(self.months or self.days)
 
     @property
     def body(self) -> range:
@@ -131,7 +138,7 @@ class Table:
             names = ["".join(self.header[c : c + 1]) or c + 1 for c in columns]
             choices = f", one of {listed(names)}" if names else ""
             raise Refusal(
-                f"give `column`{choices}; only a table with a row for each year and a column for "
-                "each of the 12 months needs none"
+                f"give `column`{choices}; only a table with a column for each of the 12 months, "
+                "36 dekads or 31 days needs none"
             )
         return columns[0]

@@ -230,6 +230,8 @@ class Cleaner:
     def _check_undated(self, gaps: Counts) -> None:
         """A row with no date or a stray one, just where a date is lacking, was mistyped."""
         entries, spans = self._entries, self._spans
+        if entries.table.across and spans.step != "month":
+            return  # a yearbook table has cells for 30 February, and need not be in order of time
         before, own, after = spans.slots[:-2], spans.slots[1:-1], spans.slots[2:]
         strays = spans.dated[1:-1][(np.abs(after - before) == 2) & (2 * own != before + after)]
         undated = np.flatnonzero(np.isnat(entries.days))

@@ -1,4 +1,4 @@
-"""Finds a table that has a row for each year and a column for each month, or the reverse."""
+"""Finds a table with the months across and a row for each year or day, or the months down."""
 
 import re
 from dataclasses import replace
@@ -42,10 +42,17 @@ def _with_months_across(grid: Grid) -> Table | None:
         rows = range(start, min(start + 20, len(grid.rows)))
         dated = [c for c in titles if any(map(year_of, grid.column(c, rows)))]
         named = [c for c in dated if titles[c] in YEAR_MEANINGS]
-        if years := named or [c for c in dated if c < min(months) and titles[c] != "day"][-1:]:
-            table = Table(grid, start, headers, {"year": years[0]}, months)
+        parts = {title: c for c, title in titles.items() if title == "day" or title == "dekad"}
+        before = [c for c in dated if c < min(months) and c not in parts.values()]
+        if years := named or before[-1:]:
+            table = Table(grid, start, headers, {"year": years[0], **parts}, months)
             _check_one_order(table)
             return table
+        if parts and grid.cell(start, min(parts.values())).lstrip("0") == "1":
+            raise Refusal(
+                f"{grid.name}, row {grid.numbers[start]}: the months run across, but no column "
+                "gives the year; add one headed Year, and fill it in on each year's first row"
+            )
     return None
 
 
