@@ -65,6 +65,7 @@ DAILY_TABLES = {
 DEKAD_TABLES = {
     "down": days_down(days=(1, 11, 21), header="Dekad", label=lambda day: day // 10 + 1),
     "numbered": dekads_across(range(1, 37)),
+    "numbered as floats": dekads_across(map(float, range(1, 37))),
     "Roman": dekads_across([f"{m}-{d}" for m in month_abbr[1:] for d in ("I", "II", "III")]),
     "Chinese": dekads_across([f"{m}月{d}旬" for m in TWELVE for d in "上中下"], era=1911),
 }
@@ -103,3 +104,7 @@ def test_a_table_of_days_needs_a_column_of_years(records):
     rows = [[day, *(cell(2015, month, day) for month in TWELVE)] for day in THIRTY_ONE]
     content = text([["Discharge in 2015"], ["Day", *month_abbr[1:]], *rows])
     assert_says(records.refusal(content, column=None), "row 3", "headed Year")
+
+
+def test_days_under_an_unknown_header_are_not_dropped(records):
+    assert_says(records.refusal(days_down(header="No"), column=None), "row 3", "headed Day")

@@ -39,6 +39,8 @@ def _numbered_columns(table: Table) -> dict[int, int]:
         plain = without_notes(title).strip()
         if dekad := _dekad_of_year(plain):
             families["dekad",][column] = dekad
+        elif is_number(plain):
+            families["", ""][column] = part_of(plain, "day")
         elif (match := re.fullmatch(r"(\D*)(\d\d?)(\D*)", plain)) and not _FLAGS.search(plain):
             families[match[1], match[3]][column] = int(match[2])
     long = [family for family in families.values() if len(family) > 30]

@@ -7,6 +7,7 @@ from itertools import pairwise
 from basinplan.study.faults import Refusal
 from basinplan.study.records.grid import Grid
 from basinplan.study.records.layout import headers_above
+from basinplan.study.records.numbers import is_number
 from basinplan.study.records.spelling import part_of, year_of
 from basinplan.study.records.table import Table
 from basinplan.study.records.vocabulary import YEAR_MEANINGS, meaning, month_named, without_notes
@@ -47,6 +48,8 @@ def _with_months_across(grid: Grid) -> Table | None:
         if years := named or before[-1:]:
             table = Table(grid, start, headers, {"year": years[0], **parts}, months)
             _check_one_order(table)
+            if not parts:
+                _check_one_row_a_year(table)
             return table
         if parts and grid.cell(start, min(parts.values())).lstrip("0") == "1":
             raise Refusal(
@@ -64,6 +67,21 @@ def _check_one_order(table: Table) -> None:
                 f"{grid.name}, row {grid.numbers[row]}: a second table has its months in other "
                 "columns; keep one table to a file or sheet"
             )
+
+
+def _check_one_row_a_year(table: Table) -> None:
+    """Rows of bare numbers under each year are its days or dekads, and must not pass for notes."""
+    grid, dated, bare = table.grid, 0, []
+    for row, year in zip(table.body, grid.column(table.dates["year"], table.body), strict=True):
+        cells = list(filter(None, grid.cells(row)))
+        dated += year_of(year) is not None
+        if not year and len(cells) >= 12 and all(map(is_number, cells)):
+            bare.append(row)
+    if bare and len(bare) >= 2 * dated:
+        raise Refusal(
+            f"{grid.name}, row {grid.numbers[bare[0]]}: each year has several rows; number them in "
+            "a column headed Day or Dekad"
+        )
 
 
 def _with_months_down(grid: Grid) -> Table | None:
