@@ -40,19 +40,21 @@ class Arcs:
     arcs: tuple[Arc, ...]
     node_count: int
     inflow_columns: tuple[int, ...]  # the study's node behind each solver node, demands aside
+    upstream_first: tuple[Reservoir | Junction, ...]  # all of the study's nodes
 
 
-def upstream_first(study: Study) -> list[Reservoir | Junction]:
+def _upstream_first(study: Study) -> tuple[Reservoir | Junction, ...]:
     by_name = {node.name: node for node in study.nodes}
     order: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(by_name, ()))
     for node in study.nodes:
         if node.downstream is not None:
             order.add(node.downstream, node.name)
-    return [by_name[name] for name in order.static_order()]
+    return tuple(by_name[name] for name in order.static_order())
 
 
 def build_arcs(study: Study) -> Arcs:
-    hosts = _hosts(study)
+    order = _upstream_first(study)
+    hosts = _hosts(study, order)
     columns = tuple(i for i, node in enumerate(study.nodes) if hosts.get(node.name) == node.name)
     number = {study.nodes[column].name: i for i, column in enumerate(columns)}
     place: dict[str | None, int] = {name: number[host] for name, host in hosts.items()}
@@ -66,7 +68,7 @@ def build_arcs(study: Study) -> Arcs:
             source=place[node.name],
             destination=place.get(node.downstream),
         )
-        for node in upstream_first(study)
+        for node in order
         if node.name in place and place[node.name] != place.get(node.downstream)
     ]
     outlet = {arc.source: arc.destination for arc in arcs if arc.kind == "river"}
@@ -99,12 +101,11 @@ def build_arcs(study: Study) -> Arcs:
         for link in study.links
         if link.name not in merged
     ]
-    return Arcs(tuple(arcs), node_count, columns)
+    return Arcs(tuple(arcs), node_count, columns, order)
 
 
-def _hosts(study: Study) -> dict[str, str]:
+def _hosts(study: Study, order: tuple[Reservoir | Junction, ...]) -> dict[str, str]:
     """The node that stands for each one in the solver; junctions outside the basin have none."""
-    order = upstream_first(study)
     kept = {link.source for link in study.links} | {r.name for r in study.reservoirs}
     for node in reversed(order):
         if node.downstream in kept:

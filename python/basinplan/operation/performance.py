@@ -53,9 +53,9 @@ def measure_demand(target: Floats, supply: Floats) -> DemandPerformance:
     periods = np.flatnonzero(target > 0)
     wanted = target[periods]
     shortage = 1 - supply[periods] / wanted
-    index = 100 * float(np.sum(shortage**2)) / len(target)
+    index = 100 * float((shortage**2).sum()) / len(target)
     short = shortage > ROUNDING
-    short_count = int(short.sum())
+    short_count = int(np.count_nonzero(short))
     if not short_count:
         return DemandPerformance(
             shortage_index=index,
@@ -68,19 +68,21 @@ def measure_demand(target: Floats, supply: Floats) -> DemandPerformance:
             longest_drought=0,
             longest_drought_start=None,
         )
-    starts, ends = np.flatnonzero(np.diff(short, prepend=False, append=False)).reshape(-1, 2).T
-    longest = int(np.argmax(ends - starts))
+    padded = np.concatenate(([False], short, [False]))
+    starts, ends = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).T
+    longest = int((ends - starts).argmax())
     recoveries = len(starts) - int(short[-1])
     # Optimal operation spreads a drought evenly, so many periods tie for the worst.
-    worst = int(np.argmax(short & (shortage >= shortage.max() - ROUNDING)))
+    deepest = float(shortage.max())
+    worst = int((short & (shortage >= deepest - ROUNDING)).argmax())
     return DemandPerformance(
         shortage_index=index,
         time_reliability=1 - short_count / len(periods),
-        volume_reliability=1 - float(np.sum(shortage * wanted, where=short) / wanted.sum()),
+        volume_reliability=1 - float((shortage * wanted)[short].sum() / wanted.sum()),
         resilience=recoveries / short_count,
-        vulnerability=float(np.maximum.reduceat(shortage, starts).mean()),
+        vulnerability=float(np.maximum.reduceat(shortage, starts).sum()) / len(starts),
         worst_period=int(periods[worst]),
-        worst_shortage=float(shortage.max()),
+        worst_shortage=deepest,
         longest_drought=int(ends[longest] - starts[longest]),
         longest_drought_start=int(periods[starts[longest]]),
     )
@@ -94,6 +96,6 @@ def _measure_reservoir(
     full = storage >= limit - margin
     return ReservoirPerformance(
         spill=float(river[full].sum()),
-        time_full=float(full.mean()),
-        time_empty=float(np.mean(storage <= margin)),
+        time_full=int(np.count_nonzero(full)) / len(storage),
+        time_empty=int(np.count_nonzero(storage <= margin)) / len(storage),
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from basinplan.operation.arcs import Arcs, upstream_first
+from basinplan.operation.arcs import Arcs
 from basinplan.operation.results import Schedule
 from basinplan.study.model import Scenario, Study
 from basinplan.study.sizes import Floats
@@ -28,7 +28,7 @@ def build_schedule(
         supply[demand.name] = np.minimum(supply[demand.name], demand.target * scenario.demand_scale)
     inflow = {node.name: inflows[:, i].copy() for i, node in enumerate(study.nodes)}
 
-    order = upstream_first(study)
+    order = arcs.upstream_first
     # A node that was joined with the one below passes on all that leaves that one.
     for node in reversed(order):
         if node.name not in river and node.downstream in river:
