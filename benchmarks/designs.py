@@ -68,16 +68,20 @@ def compare_solvers(study: Study) -> None:
     race = race_piqp(study, count)
     rows = [("basinplan", count, race.ours, race.our_error)]
 
-    def add(name: str, sizes: Floats, evaluator: Evaluator, *, schedules: bool = False) -> None:
+    def add(name: str, solved: Study, sizes: Floats, *, schedules: bool = False) -> None:
         indices: list[float] = []
-        designs = evaluator.designs(sizes, performance=schedules)
-        taken = seconds(lambda: indices.extend(design.shortage_index for design in designs))
+
+        def evaluate() -> None:
+            designs = Evaluator(solved, threads=1).designs(sizes, performance=schedules)
+            indices[:] = [design.shortage_index for design in designs]
+
+        (taken,) = medians([evaluate], rounds=3)
         rows.append((name, len(sizes), taken / len(sizes), error(indices, race.bounds)))
 
-    add("with schedules and measures", race.sizes, Evaluator(study, threads=1), schedules=True)
-    add("one design alone", race.sizes[:1], Evaluator(study, threads=1))
+    add("with set-up, schedules and measures", study, race.sizes, schedules=True)
+    add("one design alone, with set-up", study, race.sizes[:1])
     plain = replace(study, search=replace(study.search, solver="plain"))
-    add("plain Murray-Yakowitz", race.sizes[:8], Evaluator(plain, threads=1))
+    add("plain Murray-Yakowitz", plain, race.sizes[:8])
     rows.append(("PIQP", count, race.piqp, race.piqp_error))
     for name, solve in (("Clarabel", solve_clarabel), ("OSQP", solve_osqp)):
         indices, spent = [], 0.0
