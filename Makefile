@@ -13,7 +13,7 @@ install: $(VENV)/.basinplan
 
 test: install $(VENV)/.group-test
 	cargo test --locked $(CRATE)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: install $(VENV)/.group-test $(VENV)/.group-lint
 	$(BIN)/ruff check .
