@@ -129,3 +129,21 @@ def test_tasks_cover_a_request_once_and_in_order(designs, scenarios, threads):
     for row in rows:
         assert all(task.scenarios == row[0].scenarios and len(task.scenarios) for task in row)
         assert np.array_equal(np.concatenate([task.sizes for task in row]), request.sizes)
+
+
+@pytest.mark.parametrize(("designs", "scenarios"), [(1, 200), (2, 20), (3, 200), (16, 7), (33, 64)])
+@pytest.mark.parametrize("threads", [2, 300])
+def test_tasks_fill_their_registers(designs, scenarios, threads):
+    request = Request(sizes=np.zeros((designs, 1)), scenarios=range(scenarios), method="smoothed")
+    tasks = [task for row in split(request, 10_000, threads) for task in row]
+    assert len(tasks) > 1
+    assert all(len(task.sizes) * len(task.scenarios) % 8 == 0 for task in tasks)
+
+
+def test_the_slower_rolling_operation_is_cut_into_more_tasks():
+    def tasks(method):
+        sizes = np.zeros((3, 1))
+        request = Request(sizes=sizes, scenarios=range(200), method=method, look_ahead=36)
+        return sum(map(len, split(request, 2_000, threads=2)))
+
+    assert (tasks("standard"), tasks("rolling")) == (2, 16)

@@ -30,12 +30,14 @@ CONNECT_SECONDS = 4
 WORKER_SECONDS = 20
 _POLL_SECONDS = 0.25
 
-# Work is counted in arcs times periods times solves, of which a core does about five million a
+# Work is counted in arcs times periods times solves, of which a core does several million a
 # second. A task should dwarf Dask's few milliseconds, yet be cheap to lose or to cancel.
 _LEAST_WORK = 500_000
 _MOST_WORK = 20_000_000
 _TASKS_A_THREAD = 8
 _LANES = 8
+# The rolling operation sweeps its look-ahead in every period, in at most this many blocks.
+_ROLLING_BLOCKS = 36
 
 
 class Cluster:
@@ -124,19 +126,25 @@ def split(request: Request, work_of_solve: int, threads: int) -> list[list[Reque
     """Tasks in rows by scenario, and within a row by design."""
     designs, scenarios = len(request.sizes), len(request.scenarios)
     work = work_of_solve * designs * scenarios
+    if request.method == "rolling":
+        work *= min(request.look_ahead, _ROLLING_BLOCKS)
     tasks = min(_TASKS_A_THREAD * threads, max(threads, work // _LEAST_WORK))
     tasks = max(tasks, work // _MOST_WORK)
-    # Neither cut leaves a task with less than a register's worth of solves.
-    row_count = max(1, min(tasks, scenarios // math.ceil(_LANES / designs)))
-    edges = [scenarios * k // row_count for k in range(row_count + 1)]
-    width = _LANES * math.ceil(designs / _LANES / max(1, tasks // row_count))
-    return [
-        [
-            replace(request, sizes=request.sizes[k : k + width], scenarios=request.scenarios[a:b])
-            for k in range(0, designs, width)
-        ]
-        for a, b in pairwise(edges)
-    ]
+    # A part-filled register takes as long as a full one, so cuts fall on whole registers.
+    height = _LANES // math.gcd(_LANES, designs)
+    steps = math.ceil(scenarios / height)
+    row_count = min(tasks, steps)
+    edges = [height * (steps * k // row_count) for k in range(row_count + 1)]
+    rows = [replace(request, scenarios=request.scenarios[a:b]) for a, b in pairwise(edges)]
+    return [_split_designs(row, math.ceil(tasks / row_count)) for row in rows]
+
+
+def _split_designs(row: Request, tasks: int) -> list[Request]:
+    designs = len(row.sizes)
+    # Scenarios whose demands differ share no register, so designs fill it where there are enough.
+    step = _LANES if designs >= _LANES else _LANES // math.gcd(_LANES, len(row.scenarios))
+    width = step * math.ceil(designs / step / tasks)
+    return [replace(row, sizes=row.sizes[k : k + width]) for k in range(0, designs, width)]
 
 
 def _finishes_soon(future: Any) -> bool:
