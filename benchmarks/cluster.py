@@ -1,31 +1,46 @@
 """What Dask costs: two one-thread worker processes against two local threads."""
 
-from functools import partial
+import time
 
 import basinplan
 from basinplan.study.loading import parse_study, with_search
 from basinplan.study.model import Study
-from benchmarks.dask_cluster import loopback_cluster
+from benchmarks.dask_cluster import LoopbackCluster, loopback_cluster
 from benchmarks.measuring import print_table
 
-ROUNDS = 3
+ROUNDS = 5
 # The overhead is paid by the generation, so a few show it.
 GENERATIONS = 3
 
 
 def measure_overhead(study: Study) -> None:
     rows = []
-    with loopback_cluster(workers=2) as cluster:
-        # The workers import basinplan in their first task, once in their life.
-        basinplan.plan(study, dask=cluster.address)
-        for count in (1, 20, 200):
-            futures = parse_study({**study.document, "scenarios": {"bootstrap": count}})
-            plan = partial(basinplan.plan, with_search(futures, max_generations=GENERATIONS))
-            pairs = [(plan(threads=2), plan(dask=cluster.address)) for _ in range(ROUNDS)]
-            if any(local.front != remote.front for local, remote in pairs):
-                raise SystemExit("the cluster's front differs from the local one")
-            pairs.sort(key=lambda pair: pair[1].seconds / pair[0].seconds)
-            local, remote = (found.seconds for found in pairs[ROUNDS // 2])
-            rows.append((count, local, remote, f"{remote / local - 1:+.0%}"))
-    header = ("Scenarios", "Local, s", "Dask, s", "Overhead")
-    print_table(f"{study.name}: {GENERATIONS} generations on two cores", header, rows)
+    for settings, counts in (("quiet", (1, 20, 200)), ("default", (200,))):
+        with loopback_cluster(workers=2, quiet=settings == "quiet") as cluster:
+            # The workers import basinplan in their first task, once in their life.
+            basinplan.plan(study, dask=cluster.address)
+            rows += [(count, settings, *_compare(study, count, cluster)) for count in counts]
+    header = ("Scenarios", "Dask's settings", "Local, s", "Dask, s", "Overhead", "In single pairs")
+    print_table(f"{study.name}: a plan of {GENERATIONS} generations on two cores", header, rows)
+
+
+def _compare(study: Study, count: int, cluster: LoopbackCluster) -> tuple[float, float, str, str]:
+    futures = parse_study({**study.document, "scenarios": {"bootstrap": count}})
+    futures = with_search(futures, max_generations=GENERATIONS)
+    pairs = [_time_both(futures, cluster) for _ in range(ROUNDS)]
+    local, remote = (sum(column) / ROUNDS for column in zip(*pairs, strict=True))
+    each = [there / here - 1 for here, there in pairs]
+    return local, remote, f"{remote / local - 1:+.0%}", f"{min(each):+.0%} to {max(each):+.0%}"
+
+
+def _time_both(study: Study, cluster: LoopbackCluster) -> tuple[float, float]:
+    """Seconds for the whole call, connecting and the strategies' operations included."""
+    with cluster.paused():
+        started = time.perf_counter()
+        local = basinplan.plan(study, threads=2)
+        switched = time.perf_counter()
+    remote = basinplan.plan(study, dask=cluster.address)
+    ended = time.perf_counter()
+    if local.front != remote.front:
+        raise SystemExit("the cluster's front differs from the local one")
+    return switched - started, ended - switched

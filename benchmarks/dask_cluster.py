@@ -1,6 +1,8 @@
 """A real Dask scheduler and worker processes on loopback."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -12,6 +14,12 @@ from pathlib import Path
 
 import distributed
 
+# As docs/cluster.md starts a cluster: without Dask's profiler, and with a slower clock.
+QUIET = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+}
+
 
 @dataclass(frozen=True)
 class LoopbackCluster:
@@ -19,9 +27,18 @@ class LoopbackCluster:
     scheduler: subprocess.Popen[bytes]
     workers: list[subprocess.Popen[bytes]]
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Even an idle cluster takes processor time from whatever else is timed."""
+        with ExitStack() as stack:
+            for process in (*self.workers, self.scheduler):
+                process.send_signal(signal.SIGSTOP)
+                stack.callback(process.send_signal, signal.SIGCONT)
+            yield
+
 
 @contextmanager
-def loopback_cluster(workers: int) -> Iterator[LoopbackCluster]:
+def loopback_cluster(workers: int, *, quiet: bool = True) -> Iterator[LoopbackCluster]:
     """Each worker has one thread and no nanny, so one that is killed stays dead."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
@@ -30,7 +47,8 @@ def loopback_cluster(workers: int) -> Iterator[LoopbackCluster]:
         def start(*arguments: str) -> subprocess.Popen[bytes]:
             local = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
             command = [sys.executable, "-m", "dask", *arguments, *local]
-            process = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+            settings = os.environ | (QUIET if quiet else {})
+            process = subprocess.Popen(command, cwd=folder, env=settings, stderr=subprocess.DEVNULL)
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
