@@ -24,16 +24,20 @@ SLOW_SECONDS = 10
 class Race:
     """Seconds a design, on one thread."""
 
-    sizes: Floats
     bounds: Floats
     ours: float
     our_error: float
     piqp: float
     piqp_error: float
+    others: list[float]  # seconds a call
 
 
 def first_scenario(study: Study) -> Study:
     return replace(study, scenarios=study.scenarios[:1])
+
+
+def race_designs(study: Study) -> Floats:
+    return random_designs(study, 64 if study.calendar.periods < 10_000 else 16)
 
 
 def error(indices: Sequence[float] | Floats, bounds: Floats) -> float:
@@ -42,50 +46,48 @@ def error(indices: Sequence[float] | Floats, bounds: Floats) -> float:
     return float((np.abs(indices - bounds) / np.maximum(1, bounds)).max())
 
 
-def race_piqp(study: Study, count: int) -> Race:
-    """Eight times over, basinplan solves every design and PIQP an eighth of them."""
-    sizes, evaluator = random_designs(study, count), Evaluator(study, threads=1)
+def race_piqp(study: Study, sizes: Floats, others: Sequence[Callable[[], object]] = ()) -> Race:
+    """Eight times over, basinplan solves every design, `others` run, and PIQP solves an eighth."""
+    evaluator = Evaluator(study, threads=1)
     found = evaluator.evaluate(sizes)
     if found.status.any():
         raise SystemExit(f"{study.name}: a solve fell short, so its time would mean nothing")
-    ours, answers = [], []
+    turns, answers = [], []
     for part in np.array_split(sizes, 8):
-        ours.append(seconds(partial(evaluator.evaluate, sizes)) / count)
+        turns.append([seconds(work) for work in (partial(evaluator.evaluate, sizes), *others)])
         answers += [solve_piqp(build_programme(study, row)) for row in part]
+    ours, *other_seconds = np.mean(turns, axis=0).tolist()
     return Race(
-        sizes=sizes,
         bounds=found.lower_bound,
-        ours=float(np.mean(ours)),
+        ours=ours / len(sizes),
         our_error=error(found.index, found.lower_bound),
         piqp=float(np.mean([answer.seconds for answer in answers])),
         piqp_error=error([answer.index for answer in answers], found.lower_bound),
+        others=other_seconds,
     )
 
 
 def compare_solvers(study: Study) -> None:
     study = first_scenario(study)
-    count = 64 if study.calendar.periods < 10_000 else 16
-    race = race_piqp(study, count)
-    rows = [("basinplan", count, race.ours, race.our_error)]
-
-    def add(name: str, solved: Study, sizes: Floats, *, schedules: bool = False) -> None:
-        indices: list[float] = []
-
-        def evaluate() -> None:
-            designs = Evaluator(solved, threads=1).designs(sizes, performance=schedules)
-            indices[:] = [design.shortage_index for design in designs]
-
-        (taken,) = medians([evaluate], rounds=3)
-        rows.append((name, len(sizes), taken / len(sizes), error(indices, race.bounds)))
-
-    add("with set-up, schedules and measures", study, race.sizes, schedules=True)
-    add("one design alone, with set-up", study, race.sizes[:1])
+    sizes = race_designs(study)
+    count = len(sizes)
+    in_full = partial(_indices, study, sizes, measures=True)
+    alone = partial(_indices, study, sizes[:1], measures=False)
+    race = race_piqp(study, sizes, [in_full, alone])
+    full_seconds, alone_seconds = race.others
+    rows = [
+        ("basinplan", count, race.ours, race.our_error),
+        ("with schedules and measures", count, full_seconds / count, error(in_full(), race.bounds)),
+        ("one design alone, with set-up", 1, alone_seconds, error(alone(), race.bounds)),
+    ]
     plain = replace(study, search=replace(study.search, solver="plain"))
-    add("plain Murray-Yakowitz", plain, race.sizes[:8])
+    indices: list[float] = []
+    spent = seconds(lambda: indices.extend(_indices(plain, sizes[:8], measures=False)))
+    rows.append(("plain Murray-Yakowitz", 8, spent / 8, error(indices, race.bounds)))
     rows.append(("PIQP", count, race.piqp, race.piqp_error))
     for name, solve in (("Clarabel", solve_clarabel), ("OSQP", solve_osqp)):
         indices, spent = [], 0.0
-        for row in race.sizes:
+        for row in sizes:
             answer = solve(build_programme(study, row))
             indices.append(answer.index)
             spent += answer.seconds
@@ -130,10 +132,16 @@ def measure_memory(studies: Sequence[Study]) -> None:
 def measure_growth() -> None:
     rows = []
     for reservoirs in (1, 3, 10, 30):
-        race = race_piqp(river_basin(reservoirs), 16)
+        study = river_basin(reservoirs)
+        race = race_piqp(study, random_designs(study, 16))
         rows.append((reservoirs, 1e3 * race.ours, 1e3 * race.piqp, race.piqp / race.ours))
     header = ("Reservoirs", "basinplan, ms", "PIQP, ms", "Times PIQP's speed")
     print_table("A synthetic basin of 480 months: a design, one thread", header, rows)
+
+
+def _indices(study: Study, sizes: Floats, *, measures: bool) -> list[float]:
+    designs = Evaluator(study, threads=1).designs(sizes, performance=measures)
+    return [design.shortage_index for design in designs]
 
 
 def _twice_at_once(work: Callable[[], object]) -> None:

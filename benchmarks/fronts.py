@@ -11,7 +11,7 @@ import basinplan
 from basinplan.study.loading import with_search
 from basinplan.study.model import Study
 from basinplan.study.sizes import Floats
-from benchmarks.designs import first_scenario, race_piqp
+from benchmarks.designs import first_scenario, race_designs, race_piqp
 from benchmarks.measuring import medians, print_table
 from benchmarks.peer_fronts import Snapshot, is_one_qp, nsga2_over_piqp, qp_for_each_budget
 
@@ -44,7 +44,7 @@ def compare_searches(study: Study, peer_seconds: float, plot: Path | None) -> No
         [(name, *course[-1]) for name, course in courses.items()],
     )
 
-    piqp = PAPER_SOLVES * race_piqp(study, 64 if study.calendar.periods < 10_000 else 16).piqp
+    piqp = PAPER_SOLVES * race_piqp(study, race_designs(study)).piqp
     searching: list[float] = []
     (whole,) = medians([lambda: searching.append(basinplan.plan(study, threads=2).seconds)], 3)
     print_table(
