@@ -1,12 +1,12 @@
 """What Dask costs: two one-thread worker processes against two local threads."""
 
-import time
+from functools import partial
 
 import basinplan
 from basinplan.study.loading import parse_study, with_search
 from basinplan.study.model import Study
 from benchmarks.dask_cluster import LoopbackCluster, loopback_cluster
-from benchmarks.measuring import print_table
+from benchmarks.measuring import print_table, timed
 
 ROUNDS = 5
 # The overhead is paid by the generation, so a few show it.
@@ -36,11 +36,8 @@ def _compare(study: Study, count: int, cluster: LoopbackCluster) -> tuple[float,
 def _time_both(study: Study, cluster: LoopbackCluster) -> tuple[float, float]:
     """Seconds for the whole call, connecting and the strategies' operations included."""
     with cluster.paused():
-        started = time.perf_counter()
-        local = basinplan.plan(study, threads=2)
-        switched = time.perf_counter()
-    remote = basinplan.plan(study, dask=cluster.address)
-    ended = time.perf_counter()
+        local, local_seconds = timed(partial(basinplan.plan, study, threads=2))
+    remote, remote_seconds = timed(partial(basinplan.plan, study, dask=cluster.address))
     if local.front != remote.front:
         raise SystemExit("the cluster's front differs from the local one")
-    return switched - started, ended - switched
+    return local_seconds, remote_seconds

@@ -38,7 +38,7 @@ class LoopbackCluster:
 
 
 @contextmanager
-def loopback_cluster(workers: int, *, quiet: bool = True) -> Iterator[LoopbackCluster]:
+def loopback_cluster(workers: int, *, quiet: bool = False) -> Iterator[LoopbackCluster]:
     """Each worker has one thread and no nanny, so one that is killed stays dead."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())

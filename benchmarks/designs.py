@@ -12,7 +12,7 @@ from basinplan.operation.evaluator import Evaluator
 from basinplan.study.model import Study
 from basinplan.study.sizes import Floats
 from benchmarks.generated import random_designs, repeated, river_basin
-from benchmarks.measuring import MEGABYTE, medians, print_table, resident_bytes, seconds
+from benchmarks.measuring import MEGABYTE, medians, print_table, resident_bytes, seconds, timed
 from benchmarks.peers import solve_clarabel, solve_osqp, solve_piqp
 from benchmarks.programme import build_programme
 
@@ -77,12 +77,16 @@ def compare_solvers(study: Study) -> None:
     full_seconds, alone_seconds = race.others
     rows = [
         ("basinplan", count, race.ours, race.our_error),
-        ("with schedules and measures", count, full_seconds / count, error(in_full(), race.bounds)),
+        (
+            "with set-up, schedules and measures",
+            count,
+            full_seconds / count,
+            error(in_full(), race.bounds),
+        ),
         ("one design alone, with set-up", 1, alone_seconds, error(alone(), race.bounds)),
     ]
     plain = replace(study, search=replace(study.search, solver="plain"))
-    indices: list[float] = []
-    spent = seconds(lambda: indices.extend(_indices(plain, sizes[:8], measures=False)))
+    indices, spent = timed(partial(_indices, plain, sizes[:8], measures=False))
     rows.append(("plain Murray-Yakowitz", 8, spent / 8, error(indices, race.bounds)))
     rows.append(("PIQP", count, race.piqp, race.piqp_error))
     for name, solve in (("Clarabel", solve_clarabel), ("OSQP", solve_osqp)):

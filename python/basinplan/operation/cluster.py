@@ -36,7 +36,8 @@ _LEAST_WORK = 500_000
 _MOST_WORK = 20_000_000
 _TASKS_A_THREAD = 8
 _LANES = 8
-# The rolling operation sweeps its look-ahead in every period, in at most this many blocks.
+# The rolling operation sweeps its look-ahead in every period, in at most this many blocks
+# (MAX_BLOCKS in rolling.rs). A mismatch would only change the size of tasks.
 _ROLLING_BLOCKS = 36
 
 
