@@ -5,7 +5,7 @@ import warnings
 
 from basinplan.v1 import planner_pb2 as basinplan_dot_v1_dot_planner__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.76.0'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -25,7 +25,7 @@ if _version_not_supported:
     )
 
 
-class PlannerServiceStub:
+class PlannerServiceStub(object):
     """Sizes reservoirs and links: finds the designs that trade cost best against water shortage.
 
     Every response fits a client's default limit of 4 MiB. A server that asks for a token takes it as
@@ -96,7 +96,7 @@ class PlannerServiceStub:
                 _registered_method=True)
 
 
-class PlannerServiceServicer:
+class PlannerServiceServicer(object):
     """Sizes reservoirs and links: finds the designs that trade cost best against water shortage.
 
     Every response fits a client's default limit of 4 MiB. A server that asks for a token takes it as
@@ -244,7 +244,7 @@ def add_PlannerServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class PlannerService:
+class PlannerService(object):
     """Sizes reservoirs and links: finds the designs that trade cost best against water shortage.
 
     Every response fits a client's default limit of 4 MiB. A server that asks for a token takes it as
