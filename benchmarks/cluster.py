@@ -3,7 +3,7 @@
 from functools import partial
 
 import basinplan
-from basinplan.study.loading import parse_study, with_search
+from basinplan.reading.loading import parse_study, with_search
 from basinplan.study.model import Study
 from benchmarks.dask_cluster import LoopbackCluster, loopback_cluster
 from benchmarks.measuring import print_table, timed

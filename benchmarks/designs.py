@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 import basinplan
+from basinplan.arrays import Floats
 from basinplan.operation.evaluator import Evaluator
 from basinplan.study.model import Study
-from basinplan.study.sizes import Floats
 from benchmarks.generated import random_designs, repeated, river_basin
 from benchmarks.measuring import MEGABYTE, medians, print_table, resident_bytes, seconds, timed
 from benchmarks.peers import solve_clarabel, solve_osqp, solve_piqp

@@ -8,9 +8,9 @@ import moocore
 import numpy as np
 
 import basinplan
-from basinplan.study.loading import with_search
+from basinplan.arrays import Floats
+from basinplan.reading.loading import with_search
 from basinplan.study.model import Study
-from basinplan.study.sizes import Floats
 from benchmarks.designs import first_scenario, race_designs, race_piqp
 from benchmarks.measuring import medians, print_table
 from benchmarks.peer_fronts import Snapshot, is_one_qp, nsga2_over_piqp, qp_for_each_budget

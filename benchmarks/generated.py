@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from basinplan.study.loading import parse_study
+from basinplan.arrays import Floats
+from basinplan.reading.loading import parse_study
 from basinplan.study.model import Calendar, Study
-from basinplan.study.sizes import Floats
 
 
 def river_basin(reservoirs: int, years: int = 40) -> Study:

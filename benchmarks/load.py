@@ -28,11 +28,11 @@ import numpy as np
 
 import basinplan
 from basinplan.examples import example_path
+from basinplan.reading.loading import with_search
 from basinplan.service.channel import check_health
 from basinplan.service.parts import join_updates
 from basinplan.service.result_messages import design_to_message
 from basinplan.service.settings import Address
-from basinplan.study.loading import with_search
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1.planner_pb2_grpc import PlannerServiceStub
 from basinplan.v1.results_pb2 import STOP_REASON_CANCELLED, Update

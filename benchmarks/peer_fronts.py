@@ -8,9 +8,9 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from scipy import sparse
 
+from basinplan.arrays import Floats
 from basinplan.operation.evaluator import Evaluator
 from basinplan.study.model import Study
-from basinplan.study.sizes import Floats
 from benchmarks.peers import solve_piqp
 from benchmarks.programme import Programme, build_programme
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from basinplan.study.sizes import Floats
+from basinplan.arrays import Floats
 from benchmarks.programme import Programme
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from basinplan.arrays import Floats
 from basinplan.study.model import Scenario, Study
-from basinplan.study.sizes import Floats
 
 
 @dataclass(frozen=True, eq=False)

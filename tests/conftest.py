@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.records.samples import Records
+
 SHARED = Path(os.environ.get("BASINPLAN_TEST_DATA", Path(__file__).parents[2] / "shared"))
 
 
@@ -21,3 +23,8 @@ def ctrl_c():
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.fixture
+def records(tmp_path):
+    return Records(tmp_path)

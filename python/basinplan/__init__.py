@@ -16,22 +16,22 @@ if TYPE_CHECKING:
     from basinplan.client import Client as Client
     from basinplan.client import Run as Run
     from basinplan.client import ServerError as ServerError
+    from basinplan.faults import Fault as Fault
+    from basinplan.faults import StudyError as StudyError
     from basinplan.operation.backend import ClusterError as ClusterError
     from basinplan.operation.results import DemandPerformance as DemandPerformance
     from basinplan.operation.results import Design as Design
     from basinplan.operation.results import Performance as Performance
     from basinplan.operation.results import ReservoirPerformance as ReservoirPerformance
     from basinplan.operation.results import Schedule as Schedule
+    from basinplan.reading.loading import load_study as load_study
+    from basinplan.reading.loading import parse_study as parse_study
     from basinplan.report.folder import write_report as write_report
     from basinplan.runs.updates import Plan as Plan
     from basinplan.runs.updates import Progress as Progress
     from basinplan.runs.updates import Stage as Stage
     from basinplan.runs.updates import Strategy as Strategy
     from basinplan.runs.updates import Update as Update
-    from basinplan.study.faults import Fault as Fault
-    from basinplan.study.faults import StudyError as StudyError
-    from basinplan.study.loading import load_study as load_study
-    from basinplan.study.loading import parse_study as parse_study
     from basinplan.study.model import Study as Study
 else:
     _EXPORTS = {
@@ -47,8 +47,8 @@ else:
         ),
         "report.folder": ("write_report",),
         "runs.updates": ("Plan", "Progress", "Stage", "Strategy", "Update"),
-        "study.faults": ("Fault", "StudyError"),
-        "study.loading": ("load_study", "parse_study"),
+        "faults": ("Fault", "StudyError"),
+        "reading.loading": ("load_study", "parse_study"),
         "study.model": ("Study",),
     }
     _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -5,9 +5,9 @@ from typing import Literal
 
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design, Operation
+from basinplan.reading.designs import design_matrix
+from basinplan.reading.loading import with_search
 from basinplan.runs.updates import Plan, Update, with_overrides
-from basinplan.study.designs import design_matrix
-from basinplan.study.loading import with_search
 from basinplan.study.model import Study
 
 Method = Literal["guided", "classic"]

@@ -12,7 +12,10 @@ from typing import Any, Literal, Self, get_args
 
 import grpc
 
+from basinplan.faults import Fault, StudyError
 from basinplan.operation.results import Design, Operation
+from basinplan.reading.designs import design_matrix
+from basinplan.reading.loading import with_search
 from basinplan.runs.record import Run, RunState
 from basinplan.runs.updates import Plan, Update, with_overrides
 from basinplan.service.access import check_token
@@ -24,9 +27,6 @@ from basinplan.service.run_messages import run_from_message
 from basinplan.service.settings import Address
 from basinplan.service.status import read_faults
 from basinplan.service.study_messages import study_from_message, study_to_message
-from basinplan.study.designs import design_matrix
-from basinplan.study.faults import Fault, StudyError
-from basinplan.study.loading import with_search
 from basinplan.study.model import Study
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1 import results_pb2, study_pb2

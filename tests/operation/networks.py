@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from basinplan.study.loading import parse_study
+from basinplan.reading.loading import parse_study
 
 
 def random_document(seed, crowd=1):

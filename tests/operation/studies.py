@@ -1,6 +1,6 @@
 """Studies small enough to work by hand."""
 
-from basinplan.study.loading import parse_study
+from basinplan.reading.loading import parse_study
 
 
 def one_dam(inflow, target, capacity=10, *, reservoir=None, link=None, **top):

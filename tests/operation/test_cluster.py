@@ -13,7 +13,7 @@ from basinplan.operation.basin import Request
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.cluster import split
 from basinplan.operation.evaluator import Evaluator
-from basinplan.study.loading import load_study, parse_study
+from basinplan.reading.loading import load_study, parse_study
 from benchmarks.dask_cluster import loopback_cluster
 from tests.cli.running import run
 from tests.operation.networks import random_sizes

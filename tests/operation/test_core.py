@@ -11,7 +11,7 @@ from basinplan import _cddp
 from basinplan.examples import example_path
 from basinplan.operation.basin import Basin
 from basinplan.operation.core import STATUSES, Options
-from basinplan.study.loading import load_study
+from basinplan.reading.loading import load_study
 from tests.cli.running import run
 from tests.operation.networks import random_sizes, random_study
 from tests.operation.studies import one_dam

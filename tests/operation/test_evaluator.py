@@ -7,11 +7,11 @@ import pytest
 
 import basinplan
 from basinplan.examples import example_path
+from basinplan.faults import StudyError
 from basinplan.operation import evaluator as evaluator_module
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluator import Evaluator
-from basinplan.study.faults import StudyError
-from basinplan.study.loading import load_study, parse_study
+from basinplan.reading.loading import load_study, parse_study
 from tests.operation.audit import audit_optimum, audit_schedule, referee_index
 from tests.operation.networks import random_sizes
 from tests.operation.studies import one_dam

@@ -12,7 +12,7 @@ from basinplan.operation.basin import Basin
 from basinplan.operation.core import Options
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.forecast import seasonal_mean
-from basinplan.study.loading import load_study, parse_study
+from basinplan.reading.loading import load_study, parse_study
 from tests.operation.audit import audit_schedule, referee_index
 from tests.operation.networks import random_document, random_sizes
 from tests.operation.studies import one_dam

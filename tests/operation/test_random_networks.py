@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from basinplan.operation.evaluator import Evaluator
-from basinplan.study.loading import parse_study
+from basinplan.reading.loading import parse_study
 from tests.operation.audit import audit_optimum, audit_schedule, referee_index
 from tests.operation.networks import random_document, random_sizes, random_study
 

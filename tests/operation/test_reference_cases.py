@@ -8,7 +8,7 @@ import pytest
 import basinplan
 from basinplan import _cddp
 from basinplan.operation.core import STATUSES, ArcData, Case, Options
-from basinplan.study.loading import load_study, parse_study
+from basinplan.reading.loading import load_study, parse_study
 from tests.operation.audit import audit_schedule
 
 # The expected indices are rounded, and confirmed by a second solver to this.

@@ -8,11 +8,11 @@ import pytest
 
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluator import Evaluator
+from basinplan.reading.loading import parse_study
 from basinplan.runs import checkpoint
 from basinplan.runs import runner as runner_module
 from basinplan.runs.checkpoint import CheckpointError
 from basinplan.runs.runner import Runner
-from basinplan.study.loading import parse_study
 
 RANGES = ({"min": 0, "max": 40}, {"min": 0, "max": 30})
 OPTIONS = ({"options": [0, 5, 9, 14, 20, 28, 40]}, {"options": [0, 4, 7, 12, 16, 22, 30]})

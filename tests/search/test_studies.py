@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from basinplan.operation.evaluator import Evaluator
+from basinplan.reading.loading import load_study, parse_study, with_search
 from basinplan.search.guided import GuidedSearch
 from basinplan.search.problem import Problem
-from basinplan.study.loading import load_study, parse_study, with_search
 from tests.search.landscapes import COSTS, design_grid, epsilon, front_of, random_cost
 
 

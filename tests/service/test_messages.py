@@ -9,13 +9,13 @@ import pytest
 
 from basinplan import Design, Plan, Schedule, Stage, StudyError, Update, load_study, parse_study
 from basinplan.operation.results import Operation, Status
+from basinplan.reading.schema import StudySpec
 from basinplan.runs.record import RunState
 from basinplan.runs.updates import StopReason
 from basinplan.service import parts
 from basinplan.service.enums import to_word
 from basinplan.service.result_messages import update_from_message, update_to_message
 from basinplan.service.study_messages import study_from_message, study_to_message
-from basinplan.study.schema import StudySpec
 from basinplan.v1 import planner_pb2, results_pb2, study_pb2
 
 REPOSITORY = Path(__file__).parents[2]

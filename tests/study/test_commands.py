@@ -7,9 +7,9 @@ import pytest
 
 from basinplan.examples import example_path
 from basinplan.examples.synthetic import inflow_table
-from basinplan.study.loading import load_study, parse_study
+from basinplan.reading.loading import load_study, parse_study
 from tests.cli.running import run
-from tests.study.samples import MONTHS, TWO_YEARS, assert_says, lake, study, table
+from tests.records.samples import MONTHS, TWO_YEARS, assert_says, lake, study, table
 
 
 def test_init_writes_a_valid_study_and_never_overwrites(tmp_path):

@@ -4,10 +4,10 @@ import numpy as np
 import openpyxl
 import pytest
 
-from basinplan.study.designs import design_matrix, range_warnings, read_designs
-from basinplan.study.faults import StudyError
-from basinplan.study.loading import parse_study
-from tests.study.samples import assert_says, lake, study
+from basinplan.faults import StudyError
+from basinplan.reading.designs import design_matrix, range_warnings, read_designs
+from basinplan.reading.loading import parse_study
+from tests.records.samples import assert_says, lake, study
 
 STUDY = parse_study(
     study(

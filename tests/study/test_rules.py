@@ -12,12 +12,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from basinplan.study import limits
-from basinplan.study.faults import StudyError
-from basinplan.study.loading import load_study, parse_study, with_search
-from basinplan.study.schema import json_schema
+from basinplan import limits
+from basinplan.faults import StudyError
+from basinplan.reading.loading import load_study, parse_study, with_search
+from basinplan.reading.schema import json_schema
 from basinplan.study.summary import summarise
-from tests.study.samples import TWO_YEARS, assert_says, lake, refusal, study
+from tests.records.samples import TWO_YEARS, assert_says, lake, refusal, study
 
 EVERY_KEY = {
     "name": "all",

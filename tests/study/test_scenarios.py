@@ -5,9 +5,9 @@ from datetime import date
 import numpy as np
 import pytest
 
-from basinplan.study.loading import parse_study
-from basinplan.study.periods import lengths, period_edges
-from tests.study.samples import assert_says, lake, refusal, study
+from basinplan.reading.loading import parse_study
+from basinplan.records.periods import lengths, period_edges
+from tests.records.samples import assert_says, lake, refusal, study
 
 
 def coded(step, scenarios, start=date(2001, 1, 1), end=date(2008, 12, 31)):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from basinplan.study.loading import parse_study
-from basinplan.study.units import find_unit, parse_unit
-from tests.study.samples import lake
+from basinplan.reading.loading import parse_study
+from basinplan.records.units import find_unit, parse_unit
+from tests.records.samples import lake
 
 
 def reservoir(start, end, step, **keys):

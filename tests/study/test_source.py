@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from basinplan.study import limits
-from basinplan.study.faults import StudyError
-from basinplan.study.loading import load_study
-from tests.study.samples import assert_says, lake
+from basinplan import limits
+from basinplan.faults import StudyError
+from basinplan.reading.loading import load_study
+from tests.records.samples import assert_says, lake
 
 TEXT = """\
 time: {periods: 2}

@@ -10,7 +10,7 @@ import typer
 
 import basinplan
 from basinplan.cli.terminal import complain, discard, prepare_streams
-from basinplan.study.faults import StudyError
+from basinplan.faults import StudyError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

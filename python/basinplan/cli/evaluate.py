@@ -18,8 +18,8 @@ from basinplan.cli.options import (
     open_study,
 )
 from basinplan.cli.terminal import warn
+from basinplan.faults import Fault, StudyError, shown
 from basinplan.operation.results import Operation
-from basinplan.study.faults import Fault, StudyError, shown
 
 
 def evaluate(
@@ -60,8 +60,8 @@ def evaluate(
 ) -> None:
     """Give the cost, shortage index and reliability of designs that you name."""
     from basinplan.operation.evaluator import Evaluator
-    from basinplan.study.designs import design_matrix, range_warnings, read_designs
-    from basinplan.study.loading import with_search
+    from basinplan.reading.designs import design_matrix, range_warnings, read_designs
+    from basinplan.reading.loading import with_search
 
     check_one_place(server, dask)
     study = with_search(open_study(path), solver=solver)

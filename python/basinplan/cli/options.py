@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from basinplan.cli.terminal import warn
-from basinplan.study.faults import Fault, StudyError
+from basinplan.faults import Fault, StudyError
 from basinplan.study.model import Study
 
 MOST_THREADS = 1024
@@ -28,7 +28,7 @@ Dask = Annotated[
 
 def open_study(path: Path) -> Study:
     """Load a study and pass on its warnings."""
-    from basinplan.study.loading import load_study
+    from basinplan.reading.loading import load_study
 
     study = load_study(path)
     for warning in study.warnings:

@@ -81,8 +81,8 @@ def plan(
     and keeps the front so far.
     """
     from basinplan.api import iter_plan
+    from basinplan.reading.loading import with_search
     from basinplan.report.folder import prepare_folder
-    from basinplan.study.loading import with_search
 
     check_one_place(server, dask)
     study = with_search(

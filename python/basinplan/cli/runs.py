@@ -16,10 +16,10 @@ from basinplan.cli.options import AsJson, StudyFile, Threads, open_study
 from basinplan.cli.plan import present
 from basinplan.cli.progress import follow
 from basinplan.cli.terminal import note, print_json, print_table, say
+from basinplan.faults import Fault, StudyError
 from basinplan.report import words
 from basinplan.report.documents import design_document, plan_document
 from basinplan.runs.record import Run, RunState
-from basinplan.study.faults import Fault, StudyError
 
 if TYPE_CHECKING:
     from basinplan.client import Client

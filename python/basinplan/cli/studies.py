@@ -9,7 +9,7 @@ import typer
 
 from basinplan.cli.terminal import print_json, print_table, say, warn
 from basinplan.examples import example_path
-from basinplan.study.faults import Fault, StudyError
+from basinplan.faults import Fault, StudyError
 
 
 def init(
@@ -35,7 +35,7 @@ def init(
 
 def schema() -> None:
     """Print the JSON Schema of a study file, for editors."""
-    from basinplan.study.schema import json_schema
+    from basinplan.reading.schema import json_schema
 
     print(json.dumps(json_schema(), indent=2))
 
@@ -45,7 +45,7 @@ def validate(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Check a study, and show what was understood of it."""
-    from basinplan.study.loading import load_study
+    from basinplan.reading.loading import load_study
     from basinplan.study.summary import summarise
 
     try:

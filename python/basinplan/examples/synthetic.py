@@ -11,8 +11,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from basinplan.study.periods import lengths, month_numbers, period_edges
-from basinplan.study.sizes import Floats
+from basinplan.arrays import Floats
+from basinplan.records.periods import lengths, month_numbers, period_edges
 
 SEED = 2007
 START, END = date(2001, 1, 1), date(2016, 12, 31)

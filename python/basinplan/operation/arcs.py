@@ -12,9 +12,10 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.operation.core import Kind
 from basinplan.study.model import Demand, Junction, Link, Reservoir, Study
-from basinplan.study.sizes import Floats, Size
+from basinplan.study.sizes import Size
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

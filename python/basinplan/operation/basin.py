@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basinplan import _cddp
+from basinplan.arrays import Floats
 from basinplan.operation.arcs import Arc, Arcs, build_arcs
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.core import TOLERANCE, ArcData, Case, Method, Options
 from basinplan.operation.forecast import seasonal_mean
 from basinplan.operation.planes import Planes, Prices, carried_in
 from basinplan.study.model import Scenario, Study
-from basinplan.study.sizes import Floats
 
 # Bytes of scenario inflow that one call into the solver holds.
 _INFLOW_BYTES = 64 * 2**20

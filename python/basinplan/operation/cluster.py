@@ -23,7 +23,7 @@ import basinplan
 from basinplan.operation.backend import ClusterError
 from basinplan.operation.basin import Basin, Request, Solves
 from basinplan.operation.cancel import Cancel, Cancelled
-from basinplan.study.loading import parse_study
+from basinplan.reading.loading import parse_study
 
 CONNECT_SECONDS = 4
 # Long enough for a killed worker to be restarted.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from basinplan import _cddp
+from basinplan.arrays import Floats
 from basinplan.operation.results import Status
-from basinplan.study.sizes import Floats
 
 # An "ample" delivery is one whose target would not be exceeded even if it were allowed to be.
 Kind = Literal["storage", "river", "link", "delivery", "ample_delivery"]

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from basinplan.arrays import Floats
 from basinplan.operation.basin import Solves
 from basinplan.study.model import Study
-from basinplan.study.sizes import Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

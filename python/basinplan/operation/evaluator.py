@@ -9,6 +9,8 @@ from typing import Self, get_args
 
 import numpy as np
 
+from basinplan.arrays import Floats
+from basinplan.faults import Fault, StudyError, offer, shown
 from basinplan.operation.backend import open_backend
 from basinplan.operation.basin import Basin, Request, Solves
 from basinplan.operation.cancel import Cancel
@@ -18,9 +20,7 @@ from basinplan.operation.forecast import default_look_ahead
 from basinplan.operation.performance import measure
 from basinplan.operation.results import Design, Operation
 from basinplan.operation.schedules import build_schedule
-from basinplan.study.faults import Fault, StudyError, offer, shown
 from basinplan.study.model import Study
-from basinplan.study.sizes import Floats
 
 __all__ = ["Evaluation", "Evaluator"]
 

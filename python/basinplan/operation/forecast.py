@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.study.model import Calendar
-from basinplan.study.sizes import Floats
 
 # About a year, so that a plan always sees the next dry season; several where a period is a year.
 _LOOK_AHEAD = {"day": 365, "week": 52, "dekad": 36, "month": 12, "year": 5, None: 12}

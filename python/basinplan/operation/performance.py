@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.operation.results import (
     DemandPerformance,
     Performance,
@@ -9,7 +10,6 @@ from basinplan.operation.results import (
     Schedule,
 )
 from basinplan.study.model import Reservoir, Scenario, Study
-from basinplan.study.sizes import Floats
 
 # A supply this close to its target, or a storage this close to its limit, counts as on it. The
 # index is flat where a shortage vanishes, so an optimal solve can leave shares nearly this large.

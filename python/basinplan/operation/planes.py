@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.operation.arcs import Arcs
 from basinplan.study.model import Reservoir, Study
-from basinplan.study.sizes import Floats
 
 # A ceiling that changes every period puts as many kinks in the usable storage. They are concave in
 # the index, so a chord across some of them is still a bound.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from basinplan.study.sizes import Floats
+from basinplan.arrays import Floats
 
 Operation = Literal["optimal", "standard", "rolling"]
 # "stalled" and "sweep_limit" fall short of the proven gap; the index is still that of a feasible

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.operation.arcs import Arcs
 from basinplan.operation.results import Schedule
 from basinplan.study.model import Scenario, Study
-from basinplan.study.sizes import Floats
 
 
 def build_schedule(

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.operation.performance import storage_limit
 from basinplan.operation.results import Design
 from basinplan.report import words
@@ -13,7 +14,6 @@ from basinplan.report.documents import Document, finite
 from basinplan.report.findings import Findings
 from basinplan.runs.updates import Plan, Point
 from basinplan.study.model import Study
-from basinplan.study.sizes import Floats
 
 T = TypeVar("T")
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import asdict, fields
 from typing import Any
 
+from basinplan.arrays import Floats
 from basinplan.operation.results import Design, Schedule
 from basinplan.report.words import FORESIGHT
 from basinplan.runs.updates import Plan
-from basinplan.study.sizes import Floats
 
 Document = dict[str, Any]
 

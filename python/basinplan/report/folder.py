@@ -6,14 +6,14 @@ import tempfile
 from pathlib import Path
 
 from basinplan import __version__
+from basinplan.faults import Fault, StudyError
+from basinplan.reading.loading import with_search
 from basinplan.report.documents import plan_document
 from basinplan.report.findings import investigate
 from basinplan.report.page import render_page
 from basinplan.report.sheets import front_sheet, schedule_sheet
 from basinplan.report.words import STRATEGY_TITLES
 from basinplan.runs.updates import Plan
-from basinplan.study.faults import Fault, StudyError
-from basinplan.study.loading import with_search
 from basinplan.study.model import Study
 
 PAGE, RESULT, FRONT, STUDY = "report.html", "result.json", "front.csv", "study-as-run.json"

@@ -7,6 +7,7 @@ from functools import partial
 import moocore
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluation import Evaluation
 from basinplan.operation.evaluator import Evaluator
@@ -19,7 +20,6 @@ from basinplan.search.classic import ClassicSearch
 from basinplan.search.guided import GuidedSearch
 from basinplan.search.problem import Problem, Rows
 from basinplan.study.model import Study
-from basinplan.study.sizes import Floats
 
 # The hypervolume's box reaches this far past the worst values, so that a front's ends count.
 REFERENCE_MARGIN = 1.1

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.operation.results import Design, Operation
 from basinplan.runs.updates import Stage, Strategy
 from basinplan.study.model import Study
-from basinplan.study.sizes import Floats
 
 if TYPE_CHECKING:
     from basinplan.operation.cancel import Cancel

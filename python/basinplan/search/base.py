@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.search import pareto
 from basinplan.search.problem import Problem, Rows, Scores
 from basinplan.study.model import SearchSettings
-from basinplan.study.sizes import Floats
 
 Ending = Literal["tolerance", "exhausted", "stagnation", "limits_unmet"]
 # Called between pieces of long work. It raises to abandon the generation.

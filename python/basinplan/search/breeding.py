@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from basinplan.arrays import Floats
 from basinplan.search import operators
 from basinplan.search.base import Interrupt, Search
 from basinplan.search.corners import Corners
 from basinplan.search.planes import Planes
 from basinplan.search.problem import Problem, Rows
 from basinplan.search.proof import promise
-from basinplan.study.sizes import Floats
 
 # Shares of the way from the parents' blend to a lead. A lead lies where the planes are most
 # hopeful, which is partly where they know least, so a child stops short of it if it can.

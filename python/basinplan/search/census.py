@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.search import pareto
 from basinplan.search.base import Interrupt
 from basinplan.search.corners import Corners
 from basinplan.search.planes import Planes, blocks
 from basinplan.search.problem import Problem, Rows
 from basinplan.search.proof import Findings
-from basinplan.study.sizes import Floats
 
 MOST_DESIGNS = 2_000_000
 SAVED = ("numbers", "cost", "floor", "planes_used")

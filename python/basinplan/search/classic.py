@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.search import operators, pareto
 from basinplan.search.base import Interrupt, Search, never
 from basinplan.search.problem import Flags, Problem, Rows, Scores
 from basinplan.study.model import SearchSettings
-from basinplan.study.sizes import Floats
 
 CALM_VARIATION = 0.05
 CALM_GENERATIONS = 10

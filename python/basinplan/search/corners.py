@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.search import pareto
 from basinplan.search.base import Search
 from basinplan.search.planes import blocks
 from basinplan.search.problem import Flags, Rows
-from basinplan.study.sizes import Floats
 
 # Two solves are compared, and each may be off by the solver's accuracy.
 RESOLUTION = 2.0

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.search.planes import Planes
 from basinplan.search.problem import Flags, Problem, Rows
-from basinplan.study.sizes import Floats, Size
+from basinplan.study.sizes import Size
 
 MOST_VERTICES = 256  # a curved cost is not refined once it has gained this many
 

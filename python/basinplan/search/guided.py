@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.search import pareto
 from basinplan.search.base import Interrupt, Search, never
 from basinplan.search.breeding import Breeder, founders
@@ -16,7 +17,6 @@ from basinplan.search.problem import Problem, Scores
 from basinplan.search.proof import Findings, Prover, outline
 from basinplan.search.tree import Tree
 from basinplan.study.model import SearchSettings
-from basinplan.study.sizes import Floats
 
 BATCH = 16  # generations are multiples of this where they can be: it fills the solver's lanes
 LONG_MUTATION = 60  # rounds

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from basinplan.arrays import Floats
 from basinplan.search.problem import Flags, Rows
-from basinplan.study.sizes import Floats, Size
+from basinplan.study.sizes import Size
 
 Gene = TypeVar("Gene", bound=np.generic)
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from basinplan.arrays import Floats
 from basinplan.search.problem import Flags, Rows
 from basinplan.study.model import SearchSettings
-from basinplan.study.sizes import Floats
 
 SOLVER_ACCURACY = 1e-6
 # Sums of costs round, and a design that costs exactly the cap must not be refused for that.

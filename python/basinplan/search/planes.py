@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.search.problem import Rows, Scores
-from basinplan.study.sizes import Floats
 
 # Tables of one thing against another are built in blocks of about this many numbers.
 BLOCK = 1 << 18

@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from basinplan.study.sizes import Floats, Size
+from basinplan.arrays import Floats
+from basinplan.study.sizes import Size
 
 Rows = NDArray[np.intp]
 Flags = NDArray[np.bool_]

@@ -6,11 +6,11 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.search.base import Interrupt
 from basinplan.search.corners import Corners
 from basinplan.search.planes import Planes, blocks
 from basinplan.search.problem import Problem, Rows
-from basinplan.study.sizes import Floats
 
 # A bound is lowered by this share of the terms that it sums, which covers their rounding.
 ROUNDING = 1e-13

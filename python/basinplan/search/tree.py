@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.search.base import Interrupt
 from basinplan.search.corners import Corners
 from basinplan.search.grid import lay_grid
@@ -20,7 +21,6 @@ from basinplan.search.planes import Planes
 from basinplan.search.problem import Problem
 from basinplan.search.proof import ROUNDING, Findings, promise
 from basinplan.search.relaxation import ACCURACY, Relaxation, Relaxed
-from basinplan.study.sizes import Floats
 
 # The programmes solved in a generation, beyond one for each lead wanted. A larger tree gets more,
 # since it costs more to take up again.

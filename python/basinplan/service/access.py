@@ -9,8 +9,8 @@ from pathlib import Path
 
 import grpc
 
+from basinplan.faults import Fault, StudyError
 from basinplan.service.settings import Settings
-from basinplan.study.faults import Fault, StudyError
 
 
 class Tokens:

@@ -3,12 +3,12 @@
 from google.protobuf.message import DecodeError
 from grpc import StatusCode
 
+from basinplan.faults import StudyError
 from basinplan.operation.backend import ClusterError
 from basinplan.runs.checkpoint import CheckpointError
 from basinplan.runs.database import StoreError
 from basinplan.runs.store import DiskFullError, NoSuchRunError
 from basinplan.service.logs import log
-from basinplan.study.faults import StudyError
 
 _CODES: dict[type[Exception], StatusCode] = {
     DecodeError: StatusCode.INVALID_ARGUMENT,

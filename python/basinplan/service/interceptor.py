@@ -10,12 +10,12 @@ from typing import Any
 import grpc
 from grpc import StatusCode
 
+from basinplan.faults import StudyError
 from basinplan.service.access import Tokens
 from basinplan.service.errors import CallError, explain
 from basinplan.service.logs import log
 from basinplan.service.metrics import Metrics
 from basinplan.service.status import make_status
-from basinplan.study.faults import StudyError
 
 HEALTH_SERVICE = "grpc.health.v1.Health"
 

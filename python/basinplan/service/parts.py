@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 from google.protobuf.message import Message
 
+from basinplan.arrays import Floats
 from basinplan.operation.results import Schedule
 from basinplan.service.enums import to_number, to_word
-from basinplan.study.sizes import Floats
 from basinplan.v1 import results_pb2 as pb
 
 PART_BYTES = 2 << 20

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
+from basinplan import limits
+from basinplan.arrays import Floats
+from basinplan.faults import Fault, StudyError
+from basinplan.reading.designs import design_matrix
 from basinplan.runs.record import RunState
 from basinplan.service.enums import to_word
 from basinplan.service.parts import PART_BYTES
 from basinplan.service.status import fit_faults
 from basinplan.service.study_messages import study_from_message
-from basinplan.study import limits
-from basinplan.study.designs import design_matrix
-from basinplan.study.faults import Fault, StudyError
 from basinplan.study.model import Study
-from basinplan.study.sizes import Floats
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1 import results_pb2, study_pb2
 

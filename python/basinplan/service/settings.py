@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from basinplan.study.faults import Fault, StudyError
+from basinplan.faults import Fault, StudyError
 
 
 class Address(NamedTuple):

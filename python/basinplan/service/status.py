@@ -9,7 +9,7 @@ from google.rpc import error_details_pb2, status_pb2  # type: ignore[import-unty
 from grpc import StatusCode
 from grpc_status import rpc_status
 
-from basinplan.study.faults import Fault
+from basinplan.faults import Fault
 
 # Past 8 KiB of trailers a client fails the call at random with another code. The text counts twice,
 # since the details repeat it.

@@ -11,9 +11,9 @@ from typing import Any
 from google.protobuf.internal.enum_type_wrapper import EnumTypeWrapper
 from google.protobuf.message import Message
 
+from basinplan.faults import Fault, StudyError
+from basinplan.reading.loading import parse_study
 from basinplan.service.enums import to_number, to_word
-from basinplan.study.faults import Fault, StudyError
-from basinplan.study.loading import parse_study
 from basinplan.study.model import Study
 from basinplan.v1 import study_pb2 as pb
 

@@ -1,0 +1,1 @@
+"""The model: a checked study, as arrays in its own volume unit."""

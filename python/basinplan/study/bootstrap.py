@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from basinplan.study.faults import Refusal
-from basinplan.study.periods import DAY, Days, add_months, lengths, year_edges
-from basinplan.study.sizes import Floats
+from basinplan.arrays import Floats
+from basinplan.faults import Refusal
+from basinplan.records.periods import DAY, Days, add_months, lengths, year_edges
 
 
 class Years:

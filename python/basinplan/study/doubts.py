@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from basinplan.study.faults import shown
+from basinplan.faults import shown
+from basinplan.records.periods import lengths
 from basinplan.study.model import Link, Reading, Study
-from basinplan.study.periods import lengths
 
 # Confusing two units is most often an error of hundreds of times, which few real basins resemble.
 _FAR = 50

@@ -8,8 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from basinplan.study.faults import Route
-from basinplan.study.sizes import Floats, Size
+from basinplan.arrays import Floats
+from basinplan.faults import Route
+from basinplan.records.origin import Origin
+from basinplan.study.sizes import Size
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -92,19 +94,6 @@ class SearchSettings:
     tournament: int = 5
     crossover: float = 0.7
     mutation: float = 0.03
-
-
-@dataclass(frozen=True, kw_only=True)
-class Origin:
-    """What was understood of the file behind a series."""
-
-    file: str
-    column: str
-    rows: str  # the span of one row, such as "day"
-    first: str  # the record's own first and last day
-    last: str
-    filled: int = 0  # missing values within the study's dates
-    zeroed: int = 0  # negative ones
 
 
 @dataclass(frozen=True, kw_only=True)

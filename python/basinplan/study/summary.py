@@ -4,10 +4,10 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from basinplan.faults import place_of
+from basinplan.records.periods import DAY
 from basinplan.study.doubts import courses, reached, years_in
-from basinplan.study.faults import place_of
 from basinplan.study.model import Reading, Study
-from basinplan.study.periods import DAY
 
 
 def summarise(study: Study) -> dict[str, Any]:

@@ -1,0 +1,164 @@
+"""Turns each form of a series into one value a period."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from basinplan import limits
+from basinplan.arrays import Floats
+from basinplan.faults import Findings, Refusal, Route, shown
+from basinplan.reading.forms import Ceiling, Constant, Monthly, MonthlyShares, Series
+from basinplan.records.keys import FileSeries
+from basinplan.records.origin import Origin
+from basinplan.records.periods import DAY, Days, month_edges, month_numbers, spread
+from basinplan.records.units import Unit, parse_unit
+from basinplan.study.model import Calendar, Reading
+
+if TYPE_CHECKING:
+    from basinplan.records.library import Library
+
+MILLIMETRES = parse_unit("mm", depth=True)
+_FORMS: dict[type, Literal["number", "list", "value", "monthly", "file"]] = {
+    float: "number",
+    list: "list",
+    Constant: "value",
+    Monthly: "monthly",
+    FileSeries: "file",
+}
+
+
+class SeriesReader:
+    """Reads a study's series. A series at fault is reported, and zeros stand in for it."""
+
+    def __init__(
+        self, calendar: Calendar | None, volume: Unit, folder: Path | None, findings: Findings
+    ) -> None:
+        """`calendar` is None when `time` is at fault, which leaves only units to check."""
+        self._calendar = calendar
+        self._periods = calendar.periods if calendar else 1
+        self._folder = folder
+        self._findings = findings
+        self._library: Library | None = None
+        self.volume = volume
+        self.has_units = False
+        self.readings: dict[Route, Reading] = {}
+        # What the canonical document has in place of the text given.
+        self.rewrites: dict[Route, object] = {}
+
+    def read(self, series: Series, route: Route, *, depth: bool = False) -> Floats:
+        """Volumes in the study's unit, or with `depth` millimetres."""
+        own = MILLIMETRES if depth else self.volume
+        unit: Unit | None = own
+        if not isinstance(series, float | list):
+            unit = self._unit(series.unit, route, depth=depth)
+        if self._calendar is None or unit is None:
+            return self.constant(0.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            try:
+                values, origin = self._values(series, unit, own, route)
+                _check_magnitude(values, route)
+            except Refusal as refusal:
+                self._findings.fault(route, str(refusal))
+                return self.constant(0.0)
+            total = float(values.sum())
+        element, form = self._findings.element(route), _FORMS[type(series)]
+        self.readings[route] = Reading(
+            route=route, element=element, form=form, unit=unit.name, total=total, origin=origin
+        )
+        return values
+
+    def one_unit(self, unit: str | None, route: Route) -> tuple[Floats, str]:
+        """The volume that one unit of a link's size lets through, and that unit's name."""
+        values = self.read(Constant(value=1.0, unit=unit), route)
+        reading = self.readings.pop(route, None)
+        return values, reading.unit if reading else ""
+
+    def _unit(self, text: str | None, route: Route, *, depth: bool) -> Unit | None:
+        if text is None:
+            return MILLIMETRES if depth else self.volume
+        try:
+            unit = parse_unit(text, depth=depth)
+        except Refusal as refusal:
+            self._findings.fault((*route, "unit"), str(refusal))
+            return None
+        self.has_units |= not depth
+        self.rewrites[(*route, "unit")] = unit.name
+        return unit
+
+    def ceiling(self, ceiling: Ceiling, route: Route) -> Floats:
+        if self._calendar is not None:
+            try:
+                if not isinstance(ceiling, MonthlyShares):
+                    return self._plain(ceiling)
+                last_days = self._edges("a monthly ceiling")[1:] - DAY
+                return np.array(ceiling.monthly)[month_numbers(last_days)]
+            except Refusal as refusal:
+                self._findings.fault(route, str(refusal))
+        return np.ones(self._periods)
+
+    def constant(self, value: float) -> Floats:
+        return np.full(self._periods, value)
+
+    def _plain(self, series: float | list[float]) -> Floats:
+        if not isinstance(series, list):
+            return self.constant(series)
+        if len(series) != self._periods:
+            cure = "; for a yearly pattern write {monthly: [...]}" if len(series) == 12 else ""
+            raise Refusal(
+                f"the list has {len(series)} values, but `time` has {self._periods} periods{cure}"
+            )
+        return np.array(series, dtype=np.float64)
+
+    def _edges(self, what: str) -> Days:
+        if self._calendar is None or self._calendar.edges is None:
+            raise Refusal(
+                f"{what} needs dates; give `time` a start, end and step, or use a plain number "
+                "or list"
+            )
+        return self._calendar.edges
+
+    def _values(
+        self, series: Series, unit: Unit, own: Unit, route: Route
+    ) -> tuple[Floats, Origin | None]:
+        if isinstance(series, float | list):
+            return self._plain(series), None
+        factor = series.scale * (unit.amount / own.amount)
+        if isinstance(series, Constant):
+            if unit.span is None:
+                return self.constant(series.value * factor), None
+            edges = self._edges(f"a rate in {unit.name}")
+            return spread(np.array([series.value]), edges[[0, -1]], unit, edges) * factor, None
+        if isinstance(series, Monthly):
+            edges = self._edges("a monthly series")
+            months = month_edges(edges[0], edges[-1])
+            values = np.array(series.monthly)[month_numbers(months[:-1])]
+            return spread(values, months, unit, edges) * factor, None
+        if self._folder is None:
+            raise Refusal(
+                f"the file {shown(series.file)} is not opened, since this study has no folder and "
+                "must carry its data; give the series as a list with one volume a period"
+            )
+        edges = self._edges("a file's record")
+        if self._library is None:
+            # Servers and workers get their series inline, and never pay for the readers' imports.
+            from basinplan.records.library import Library
+
+            self._library = Library(self._folder, edges)
+        record = self._library.read(series, unit, depth=own is MILLIMETRES)
+        for warning in record.warnings:
+            self._findings.warn(route, warning)
+        values = spread(record.values, record.spans, unit, edges) * factor
+        self.rewrites.pop((*route, "unit"), None)
+        self.rewrites[route] = values
+        return values, record.origin
+
+
+def _check_magnitude(values: Floats, route: Route) -> None:
+    # People write a huge capacity for "no limit".
+    largest = np.finfo(np.float64).max if route[0] == "links" else limits.MAX_MAGNITUDE
+    if not np.all(values <= largest):
+        raise Refusal(
+            f"it comes to {shown(float(values.max()))} in a period, over the limit of "
+            f"{limits.MAX_MAGNITUDE:g}; check its `unit` and `scale`"
+        )

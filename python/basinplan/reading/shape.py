@@ -1,0 +1,182 @@
+"""Checks a document against the schema, and words what is wrong for a planner."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from basinplan.faults import Findings, Route, closest, offer, shown
+from basinplan.fields import Spec
+from basinplan.reading import forms, schema
+from basinplan.reading.schema import StudySpec
+
+# Stands in for a name that is itself at fault, so that the other checks can go on and pass it by.
+UNKNOWN = "\N{REPLACEMENT CHARACTER}"
+
+_STAND_INS: dict[str, dict[str, object]] = {
+    "reservoirs": {"name": UNKNOWN, "capacity": 0},
+    "junctions": {"name": UNKNOWN},
+    "demands": {"name": UNKNOWN, "target": 0},
+    "links": {"name": UNKNOWN, "from": UNKNOWN, "to": UNKNOWN},
+    "scenarios": {"name": UNKNOWN},
+}
+_EXPECTED = {
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "string_type": "text",
+    "string_unicode": "valid Unicode text",
+    "list_type": "a list",
+    "dict_type": "a mapping of names to values",
+    "invalid_key": "a key that is text",
+    "greater_than": "a number above {gt}",
+    "greater_than_equal": "{ge} or more",
+    "less_than": "a number below {lt}",
+    "less_than_equal": "at most {le}",
+    "string_too_long": "at most {max_length} characters",
+}
+
+S = TypeVar("S", bound=Spec)
+
+
+def check_shape(document: Mapping[str, Any], findings: Findings) -> tuple[StudySpec, set[str]]:
+    """The document's sound part, and the sections of which nothing could be kept.
+
+    Whatever is at fault is reported and then dropped or stood in for, so that the checks across
+    elements still run and the user learns of every mistake at once.
+    """
+    spec, routes = validated(StudySpec, document, findings)
+    if spec is not None:
+        return spec, set()
+    rest = {key: document[key] for key in StudySpec.known_keys() if key in document}
+    lost = set()
+    for route in routes:
+        match route:
+            case (str(section), int(index), *inner) if section in _STAND_INS:
+                if rest[section] is document[section]:
+                    rest[section] = list(rest[section])
+                element = rest[section][index]
+                kept = {}
+                if inner and isinstance(element, Mapping):
+                    # A cost would be judged against a capacity that only stands in.
+                    dropped = (inner[0], "cost")
+                    kept = {
+                        key: value
+                        for key, value in element.items()
+                        if isinstance(key, str) and key not in dropped and value is not None
+                    }
+                rest[section][index] = _STAND_INS[section] | kept
+            case (section, *_):
+                rest.pop(str(section), None)
+                lost.add(closest(str(section), StudySpec.known_keys()) or "")
+    try:
+        return StudySpec.model_validate({"time": {"periods": 1}, "demands": []} | rest), lost
+    except ValidationError:
+        findings.stop_at_faults()
+        raise
+
+
+def validated(
+    model: type[S], given: object, findings: Findings, at: Route = ()
+) -> tuple[S | None, list[Route]]:
+    """The model, or else None and the routes of the faults, which are added to `findings`."""
+    try:
+        return model.model_validate(given), []
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+    routes = []
+    misspelt = {
+        (
+            *error["loc"][:-1],
+            closest(str(error["loc"][-1]), _model_at(model, error["loc"]).known_keys()),
+        )
+        for error in errors[: findings.MOST_FAULTS]
+        if error["type"] == "extra_forbidden"
+    }
+    for error in errors:
+        route = _route(error)
+        routes.append(route)
+        if error["type"] != "missing" or error["loc"] not in misspelt:
+            findings.fault((*at, *route), _message(model, error))
+    return None, routes
+
+
+def _tagged(part: str | int) -> str | None:
+    """The form that a step of an error's location stands for, if it is a union's tag."""
+    name = str(part)[1:-1]
+    is_form = name in ("number", "list", "word") or hasattr(forms, name) or hasattr(schema, name)
+    return name if part == f"<{name}>" and is_form else None
+
+
+def _route(error: ErrorDetails) -> Route:
+    parts = error["loc"][:-1] if error["type"] == "invalid_key" else error["loc"]
+    route = tuple(part for part in parts if not _tagged(part) and part != "[key]")
+    return (*route, shown(error["input"])) if error["type"] == "invalid_key" else route
+
+
+def _models_in(annotation: object) -> Iterator[type[Spec]]:
+    if arguments := get_args(annotation):
+        for argument in arguments:
+            yield from _models_in(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, Spec):
+        yield annotation
+
+
+def _model_at(model: type[Spec], location: Route, *, inside: bool = False) -> type[Spec]:
+    """The model that holds the last key of `location`; with `inside`, that key's own model."""
+    choices = [model]
+    for part in location if inside else location[:-1]:
+        if form := _tagged(part):
+            choices = [choice for choice in choices if choice.__name__ == form] or choices
+        elif choices and part in choices[0].model_fields:
+            choices = list(_models_in(choices[0].model_fields[str(part)].annotation))
+    return choices[0] if choices else model
+
+
+def _message(model: type[Spec], error: ErrorDetails) -> str:
+    kind, given, location = error["type"], error["input"], error["loc"]
+    context = error.get("ctx", {})
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "missing":
+        return f"`{location[-1]}` is required"
+    if kind == "extra_forbidden":
+        key = str(location[-1])
+        if given is None and key[:1].isdigit():
+            cure = "write numbers with a decimal point and no thousands separators"
+            return f"a comma cuts {shown(key)} off its number; {cure}"
+        if ":" in key:
+            return f"unknown key {shown(key)}; put a space after the colon"
+        keys = [known for known in _model_at(model, location).known_keys() if known != "$schema"]
+        return f"unknown key {shown(key)}; {offer(key, keys)}"
+    if kind in ("too_short", "too_long"):
+        bound = context.get("min_length", context.get("max_length"))
+        word = "at least" if kind == "too_short" else "at most"
+        exact = "monthly" in location or location[-2:-1] == ("table",)
+        return f"expected {'' if exact else word + ' '}{bound} values, not {len(given)}"
+    if kind == "literal_error":
+        match = closest(str(given), context["expected"].split("'")[1::2])
+        guess = f"; did you mean {shown(match)}?" if match else ""
+        return f"expected {context['expected']}, not {shown(given)}{guess}"
+    if kind == "model_type":
+        keys = _model_at(model, location, inside=True).known_keys()
+        expected = f"a mapping with keys from {{{', '.join(keys)}}}"
+    elif kind in _EXPECTED:
+        expected = _EXPECTED[kind].format_map({key: shown(v) for key, v in context.items()})
+    else:
+        expected = error["msg"]
+    return f"expected {expected}, not {shown(given)}{_hint(error)}"
+
+
+def _hint(error: ErrorDetails) -> str:
+    kind, given, route = error["type"], error["input"], _route(error)
+    if kind == "float_type" and isinstance(given, str):
+        if any(letter.isalpha() for letter in given) and route[-1] in ("inflow", "target"):
+            return "; a unit goes in {value: 56, unit: m3/s}, and a record in {file: ...}"
+        return "; write it without quotes, units or thousands separators, with a decimal point"
+    if kind == "finite_number" and route[0] == "links" and route[-1] == "capacity":
+        return "; leave `capacity` out for no limit"
+    if kind == "less_than_equal" and error.get("ctx", {}).get("le") == 1:
+        return "; it is a share, so 5% is 0.05"
+    return ""

@@ -1,8 +1,0 @@
-import pytest
-
-from tests.study.samples import Records
-
-
-@pytest.fixture
-def records(tmp_path):
-    return Records(tmp_path)
