@@ -36,10 +36,10 @@ class Planner(PlannerServiceServicer):
         # Two, to bound the memory of studies being checked without one holding up all others.
         self._checkers = ThreadPoolExecutor(2, "check")
         # One, so that changes to the queue happen in the order they were asked for.
-        self._desk = ThreadPoolExecutor(1, "desk")
+        self._queue_thread = ThreadPoolExecutor(1, "queue")
 
     async def resume(self) -> None:
-        await self._on(self._desk, self._jobs.resume, self._store)
+        await self._on(self._queue_thread, self._jobs.resume, self._store)
 
     async def suspend(self) -> None:
         """End every stream, and return when no search is at work."""
@@ -52,7 +52,7 @@ class Planner(PlannerServiceServicer):
     def close(self) -> None:
         self._evaluations.close()
         self._checkers.shutdown(wait=False, cancel_futures=True)
-        self._desk.shutdown()
+        self._queue_thread.shutdown()
 
     async def ValidateStudy(
         self, request: pb.ValidateStudyRequest, context: Any
@@ -72,7 +72,7 @@ class Planner(PlannerServiceServicer):
         name = await self._on(self._checkers, requests.check_plan, request)
         job = Job(_new_id(), self._spool, resumable=False)
         try:
-            await self._on(self._desk, self._jobs.add, job, request.study, name)
+            await self._on(self._queue_thread, self._jobs.add, job, request.study, name)
             updates = watch(self._news, self._spool, job.id, 1, request.questions)
             async with aclosing(updates):
                 async for update in updates:
@@ -81,13 +81,13 @@ class Planner(PlannerServiceServicer):
             raise job.failure or error from None
         finally:
             with suppress(RuntimeError):  # the server has stopped, and the spool is gone
-                self._desk.submit(self._jobs.delete, self._spool, job.id)
+                self._queue_thread.submit(self._jobs.delete, self._spool, job.id)
 
     async def StartRun(self, request: pb.StartRunRequest, context: Any) -> pb.StartRunResponse:
         name = await self._on(self._checkers, requests.check_start, request)
         job = Job(_new_id(), self._store)
         add = self._jobs.add
-        run = await self._on(self._desk, add, job, request.study, name, request.request_id)
+        run = await self._on(self._queue_thread, add, job, request.study, name, request.request_id)
         return pb.StartRunResponse(run=run_to_message(run))
 
     async def WatchRun(
@@ -118,7 +118,7 @@ class Planner(PlannerServiceServicer):
     async def CancelRun(self, request: pb.CancelRunRequest, context: Any) -> pb.CancelRunResponse:
         await asyncio.to_thread(self._store.get, request.id)  # a Plan call's job is not a run
         with self._news.listen(request.id) as changed:
-            await self._on(self._desk, self._jobs.cancel, request.id)
+            await self._on(self._queue_thread, self._jobs.cancel, request.id)
             while request.id in self._jobs and not self._news.is_closed:
                 await changed.wait()
                 changed.clear()
@@ -128,7 +128,7 @@ class Planner(PlannerServiceServicer):
         return pb.CancelRunResponse(run=run_to_message(run))
 
     async def DeleteRun(self, request: pb.DeleteRunRequest, context: Any) -> pb.DeleteRunResponse:
-        await self._on(self._desk, self._jobs.delete, self._store, request.id)
+        await self._on(self._queue_thread, self._jobs.delete, self._store, request.id)
         log.info("run deleted", extra={"run_id": request.id})
         return pb.DeleteRunResponse()
 
