@@ -27,8 +27,6 @@ def points(front):
 def finish(client, run):
     """The run's plan, once it is checked that the run went on from where it was stored."""
     study = client.get_run_study(run.id)
-    if run.request_id:
-        assert client.start_run(study, request_id=run.request_id).id == run.id
     updates = list(client.watch_run(run.id))
     assert [update.generation for update in updates] == list(range(1, len(updates) + 1))
     plan = updates[-1].plan
@@ -55,7 +53,11 @@ def test_a_folder_of_format_1_opens_and_its_runs_finish(serve, tmp_path):
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as database:
         database.executescript((STORED / "format_1.sql").read_text())
     client = serve(data=tmp_path, threads=1).client
-    plans = {run.study_name: finish(client, run) for run in list(client.list_runs())}
+    plans = {}
+    for run in list(client.list_runs()):
+        again = client.start_run(client.get_run_study(run.id), request_id=run.request_id)
+        assert again.id == run.id
+        plans[run.study_name] = finish(client, run)
     assert {name: plan.stop_reason for name, plan in plans.items()} == {
         "finished": "max_generations",
         "guided": "tolerance",
