@@ -20,6 +20,7 @@ lint: install $(VENV)/.group-test $(VENV)/.group-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/buf lint proto
+	$(BIN)/buf breaking proto --against proto/released.binpb
 	$(BIN)/buf format --diff --exit-code proto
 	cargo fmt --check $(CRATE)
 	PYO3_PYTHON=$(abspath $(BIN)/python) \
