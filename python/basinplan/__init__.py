@@ -7,7 +7,9 @@ The names exported here are the whole public interface. Each is imported on firs
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from basinplan.version import VERSION
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from basinplan.api import evaluate as evaluate
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from basinplan.faults import Fault as Fault
     from basinplan.faults import StudyError as StudyError
     from basinplan.operation.backend import ClusterError as ClusterError
+    from basinplan.operation.results import Costs as Costs
     from basinplan.operation.results import DemandPerformance as DemandPerformance
     from basinplan.operation.results import Design as Design
     from basinplan.operation.results import Performance as Performance
@@ -27,10 +30,13 @@ if TYPE_CHECKING:
     from basinplan.reading.loading import load_study as load_study
     from basinplan.reading.loading import parse_study as parse_study
     from basinplan.report.folder import write_report as write_report
+    from basinplan.runs.updates import Achievable as Achievable
+    from basinplan.runs.updates import Closing as Closing
     from basinplan.runs.updates import Plan as Plan
     from basinplan.runs.updates import Progress as Progress
     from basinplan.runs.updates import Stage as Stage
     from basinplan.runs.updates import Strategy as Strategy
+    from basinplan.runs.updates import StrategyPhase as StrategyPhase
     from basinplan.runs.updates import Update as Update
     from basinplan.study.model import Study as Study
 else:
@@ -39,6 +45,7 @@ else:
         "client": ("Client", "Run", "ServerError"),
         "operation.backend": ("ClusterError",),
         "operation.results": (
+            "Costs",
             "DemandPerformance",
             "Design",
             "Performance",
@@ -46,7 +53,16 @@ else:
             "Schedule",
         ),
         "report.folder": ("write_report",),
-        "runs.updates": ("Plan", "Progress", "Stage", "Strategy", "Update"),
+        "runs.updates": (
+            "Achievable",
+            "Closing",
+            "Plan",
+            "Progress",
+            "Stage",
+            "Strategy",
+            "StrategyPhase",
+            "Update",
+        ),
         "faults": ("Fault", "StudyError"),
         "reading.loading": ("load_study", "parse_study"),
         "study.model": ("Study",),

@@ -8,9 +8,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-import basinplan
 from basinplan.cli.terminal import complain, discard, prepare_streams
 from basinplan.faults import StudyError
+from basinplan.version import VERSION
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -99,7 +99,7 @@ def _build_app(first_argument: str) -> typer.Typer:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"basinplan {basinplan.__version__}")
+        print(f"basinplan {VERSION}")
         raise typer.Exit
 
 

@@ -5,7 +5,6 @@ import os
 import tempfile
 from pathlib import Path
 
-from basinplan import __version__
 from basinplan.faults import Fault, StudyError
 from basinplan.reading.loading import with_search
 from basinplan.report.documents import plan_document
@@ -15,6 +14,7 @@ from basinplan.report.sheets import front_sheet, schedule_sheet
 from basinplan.report.words import STRATEGY_TITLES
 from basinplan.runs.updates import Plan
 from basinplan.study.model import Study
+from basinplan.version import VERSION
 
 PAGE, RESULT, FRONT, STUDY = "report.html", "result.json", "front.csv", "study-as-run.json"
 SCHEDULES = {name: f"schedule-{name}.csv" for name in STRATEGY_TITLES}
@@ -48,7 +48,7 @@ def write_report(
     path = prepare_folder(folder)
     study = with_search(study, **plan.overrides)
     inputs = json.dumps(dict(study.document), allow_nan=False).encode()
-    result = {"study": study.name, "version": __version__, **plan_document(plan)}
+    result = {"study": study.name, "version": VERSION, **plan_document(plan)}
     # What needs no solving goes first, so that a failure further on cannot lose the front. The
     # rest of an earlier report must not outlive its front.
     _write(path / RESULT, json.dumps(result, allow_nan=False, indent=1).encode())

@@ -8,7 +8,6 @@ from importlib.resources import files
 
 import jinja2
 
-from basinplan import __version__
 from basinplan.report import advice, words
 from basinplan.report.charts import chart_data, periods_a_point
 from basinplan.report.findings import STEP_SHARE, Findings
@@ -17,6 +16,7 @@ from basinplan.runs.strategies import recommended
 from basinplan.runs.updates import Plan
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size
+from basinplan.version import VERSION
 
 MOST_ENLARGEMENTS, MOST_WARNINGS = 12, 20
 
@@ -100,7 +100,7 @@ def _record(study: Study) -> str:
 def _settings(study: Study, inputs: bytes) -> dict[str, str]:
     search = study.search
     settings = {
-        "Version": f"basinplan {__version__}",
+        "Version": f"basinplan {VERSION}",
         "Method": search.method,
         "Seed": str(search.seed),
         "Record": _record(study),

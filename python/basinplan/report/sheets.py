@@ -4,7 +4,9 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
+from basinplan.documents import to_columns
 from basinplan.operation.results import Schedule
+from basinplan.records.periods import DAY
 from basinplan.report.documents import schedule_groups
 from basinplan.report.words import with_unit
 from basinplan.runs.updates import Plan
@@ -12,22 +14,16 @@ from basinplan.study.model import Study
 
 # A spreadsheet runs a cell that starts with one of these, in either width, as a formula.
 FORMULA_MARKS = tuple("=+-@＝＋－＠")
+EMPTY_FRONT = ("cost", "shortage_index", "lower_bound", "status")
 
 
 def front_sheet(study: Study, plan: Plan) -> bytes:
-    rows = (
-        [
-            *(design.sizes[name] for name in study.size_names),
-            design.cost,
-            design.shortage_index,
-            design.lower_bound,
-            design.status,
-            next((s.name for s in plan.strategies if s.design.sizes == design.sizes), ""),
-        ]
-        for design in plan.front
-    )
-    results = ("cost", "shortage_index", "lower_bound", "status", "strategy")
-    return _sheet([*study.size_names, *results], rows)
+    sizes = {name: [design.sizes[name] for design in plan.front] for name in study.size_names}
+    results = to_columns(plan.front) or {name: [] for name in EMPTY_FRONT}
+    results["strategy"] = [
+        next((s.name for s in plan.strategies if s.design == design), "") for design in plan.front
+    ]
+    return _sheet([*sizes, *results], zip(*sizes.values(), *results.values(), strict=True))
 
 
 def schedule_sheet(study: Study, schedule: Schedule) -> bytes:
@@ -36,7 +32,7 @@ def schedule_sheet(study: Study, schedule: Schedule) -> bytes:
     columns: dict[str, Sequence[object]] = {"period": range(1, calendar.periods + 1)}
     if calendar.edges is not None:
         days = calendar.edges.astype("datetime64[D]")
-        columns |= {"start": days[:-1].tolist(), "end": (days[1:] - 1).tolist()}
+        columns |= {"start": days[:-1].tolist(), "end": (days[1:] - DAY).tolist()}
     scale = study.scenarios[0].demand_scale
     targets = {demand.name: demand.target * scale for demand in study.demands}
     for group, series in (schedule_groups(schedule) | {"target": targets}).items():

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from basinplan.operation.results import Design
+from basinplan.documents import NOT_IN_JSON, ONLY_WHEN_SET
+from basinplan.operation.results import Design, Rules
 
 StopReason = Literal[
     "tolerance",  # the proven gap is within the tolerance
@@ -33,13 +34,56 @@ class Progress:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Closing:
+    """Where the work after the last generation stands."""
+
+    task: str  # what is being worked out, in words
+    done: int  # steps finished
+    total: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class StrategyPhase:
+    """What a programme's works can do in one phase."""
+
+    year: int  # the phase's first
+    rules: Rules | None = None
+    rules_index: float | None = None
+    firm_yield: float | None = None
+    unbuilt_index: float | None = None  # the phase's optimal index if nothing is built
+
+
+@dataclass(frozen=True, kw_only=True)
 class Strategy:
-    """A design picked from the front, with its index under operation without foresight."""
+    """A design picked from the front, with what it achieves without foresight.
+
+    A figure is None, or empty, if it was not asked for or the run ended before it was found.
+    """
 
     name: str  # "tight", "knee" or "ample"
     design: Design
     standard_index: float | None = None
     rolling_index: float | None = None
+    # Operating rules fitted to the design, with its index and its cost under them.
+    rules: Rules | None = None
+    rules_index: float | None = None
+    rules_cost: float | None = None
+    # The index of fitted rules, and of standard operation, on years that the fit did not see.
+    unseen_index: float | None = None
+    unseen_standard_index: float | None = None
+    # Each work's lowest and highest size among the designs that cost no more and do nearly as well.
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    firm_yield: float | None = None  # the multiple of the targets that can always be met
+    phases: tuple[StrategyPhase, ...] = field(default=(), metadata=ONLY_WHEN_SET)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Achievable:
+    """A design of the front, operated by rules that were fitted to it."""
+
+    design: Design
+    rules: Rules  # with phases, those of the last
+    phase_rules: tuple[StrategyPhase, ...] = field(default=(), metadata=ONLY_WHEN_SET)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,8 +110,13 @@ class Plan:
     bound: tuple[Point, ...] = ()  # a polyline by rising cost that no design lies below
     first_generation: tuple[Point, ...] = ()
     history: tuple[Progress, ...] = ()
+    achievable: tuple[Achievable, ...] = field(default=(), metadata=ONLY_WHEN_SET)  # by rising cost
+    warnings: tuple[str, ...] = ()  # where a correct result could mislead
+    skipped: tuple[str, ...] = ()  # closing work that a cancel or `max_seconds` left undone
     # The `search` keys that the call replaced, so that a report records the run as it was.
-    overrides: Mapping[str, object] = field(default_factory=dict, compare=False)
+    overrides: Mapping[str, object] = field(
+        default_factory=dict, compare=False, metadata=NOT_IN_JSON
+    )
 
     def best_for_budget(self, budget: float) -> Design | None:
         """The front's design with the lowest index among those that cost at most `budget`."""
@@ -77,6 +126,10 @@ class Plan:
     def cheapest_for_index(self, shortage_index: float) -> Design | None:
         """The front's cheapest design among those whose index is at most `shortage_index`."""
         return next((d for d in self.front if d.shortage_index <= shortage_index), None)
+
+    def cheapest_achievable(self, shortage_index: float) -> Achievable | None:
+        """The cheapest of `achievable` whose index under its rules is at most `shortage_index`."""
+        return next((a for a in self.achievable if a.design.shortage_index <= shortage_index), None)
 
 
 @dataclass(frozen=True, kw_only=True)

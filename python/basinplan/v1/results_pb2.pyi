@@ -179,6 +179,15 @@ class Design(_message.Message):
     OPERATION_FIELD_NUMBER: _builtins.int
     SCENARIO_INDICES_FIELD_NUMBER: _builtins.int
     PERFORMANCE_FIELD_NUMBER: _builtins.int
+    FAILED_PERIODS_FIELD_NUMBER: _builtins.int
+    SHORTAGE_PRICE_FIELD_NUMBER: _builtins.int
+    RUNNING_COST_FIELD_NUMBER: _builtins.int
+    COSTS_FIELD_NUMBER: _builtins.int
+    ENERGY_FIELD_NUMBER: _builtins.int
+    BUILT_FIELD_NUMBER: _builtins.int
+    PHASE_INDICES_FIELD_NUMBER: _builtins.int
+    PHASE_PRICES_FIELD_NUMBER: _builtins.int
+    PHASE_RUNNING_COSTS_FIELD_NUMBER: _builtins.int
     cost: _builtins.float
     """In currency."""
     shortage_index: _builtins.float
@@ -189,6 +198,14 @@ class Design(_message.Message):
     """How the solve ended."""
     operation: Global___Operation.ValueType
     """The operation that gave `shortage_index`."""
+    failed_periods: _builtins.int
+    """Periods that an operation without foresight could not solve, and ran with its links closed."""
+    shortage_price: _builtins.float
+    """What one point of the shortage index was worth in operation, in currency. Unset when the index
+    is the least possible, whatever that costs.
+    """
+    running_cost: _builtins.float
+    """The present value of running costs less income, in currency. It is part of `cost`."""
     @_builtins.property
     def sizes(self) -> _containers.RepeatedCompositeFieldContainer[Global___SizedWork]:
         """Every variable size, in the study's order: reservoirs, then links."""
@@ -203,6 +220,30 @@ class Design(_message.Message):
     def performance(self) -> Global___Performance:
         """What the design delivers. Set for evaluated designs and for strategies."""
 
+    @_builtins.property
+    def costs(self) -> Global___Costs:
+        """The parts of `cost`. Set when the study has `economics`."""
+
+    @_builtins.property
+    def energy(self) -> _containers.RepeatedCompositeFieldContainer[Global___NamedValue]:
+        """The energy of each link with hydropower, in MWh a year."""
+
+    @_builtins.property
+    def built(self) -> _containers.RepeatedCompositeFieldContainer[Global___BuildYear]:
+        """With phases, when each work above its lowest size is built."""
+
+    @_builtins.property
+    def phase_indices(self) -> _containers.RepeatedCompositeFieldContainer[Global___PhaseValue]:
+        """With phases, each one's shortage index."""
+
+    @_builtins.property
+    def phase_prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___PhaseValue]:
+        """With phases, the shortage price of each one that has a price."""
+
+    @_builtins.property
+    def phase_running_costs(self) -> _containers.RepeatedCompositeFieldContainer[Global___PhaseValue]:
+        """With phases, each one's part of `running_cost`."""
+
     def __init__(
         self,
         *,
@@ -214,14 +255,137 @@ class Design(_message.Message):
         operation: Global___Operation.ValueType = ...,
         scenario_indices: _abc.Iterable[_builtins.float] | None = ...,
         performance: Global___Performance | None = ...,
+        failed_periods: _builtins.int = ...,
+        shortage_price: _builtins.float | None = ...,
+        running_cost: _builtins.float = ...,
+        costs: Global___Costs | None = ...,
+        energy: _abc.Iterable[Global___NamedValue] | None = ...,
+        built: _abc.Iterable[Global___BuildYear] | None = ...,
+        phase_indices: _abc.Iterable[Global___PhaseValue] | None = ...,
+        phase_prices: _abc.Iterable[Global___PhaseValue] | None = ...,
+        phase_running_costs: _abc.Iterable[Global___PhaseValue] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["performance", b"performance"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_shortage_price", b"_shortage_price", "costs", b"costs", "performance", b"performance", "shortage_price", b"shortage_price"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "lower_bound", b"lower_bound", "operation", b"operation", "performance", b"performance", "scenario_indices", b"scenario_indices", "shortage_index", b"shortage_index", "sizes", b"sizes", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_shortage_price", b"_shortage_price", "built", b"built", "cost", b"cost", "costs", b"costs", "energy", b"energy", "failed_periods", b"failed_periods", "lower_bound", b"lower_bound", "operation", b"operation", "performance", b"performance", "phase_indices", b"phase_indices", "phase_prices", b"phase_prices", "phase_running_costs", b"phase_running_costs", "running_cost", b"running_cost", "scenario_indices", b"scenario_indices", "shortage_index", b"shortage_index", "shortage_price", b"shortage_price", "sizes", b"sizes", "status", b"status"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__shortage_price: _TypeAlias = _typing.Literal["shortage_price"]  # noqa: Y015
+    _WhichOneofArgType__shortage_price: _TypeAlias = _typing.Literal["_shortage_price", b"_shortage_price"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shortage_price) -> _WhichOneofReturnType__shortage_price | None: ...
+
+Global___Design: _TypeAlias = Design  # noqa: Y015
+
+@_typing.final
+class Costs(_message.Message):
+    """Present values, in currency. A design's cost is works + upkeep + running - income."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WORKS_FIELD_NUMBER: _builtins.int
+    UPKEEP_FIELD_NUMBER: _builtins.int
+    RUNNING_FIELD_NUMBER: _builtins.int
+    INCOME_FIELD_NUMBER: _builtins.int
+    works: _builtins.float
+    """Building the works."""
+    upkeep: _builtins.float
+    """Keeping them up."""
+    running: _builtins.float
+    """Running the links that cost money."""
+    income: _builtins.float
+    """What the other links earn."""
+    def __init__(
+        self,
+        *,
+        works: _builtins.float = ...,
+        upkeep: _builtins.float = ...,
+        running: _builtins.float = ...,
+        income: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["income", b"income", "running", b"running", "upkeep", b"upkeep", "works", b"works"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Design: _TypeAlias = Design  # noqa: Y015
+Global___Costs: _TypeAlias = Costs  # noqa: Y015
+
+@_typing.final
+class NamedValue(_message.Message):
+    """A figure for one reservoir, link or demand."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The element."""
+    value: _builtins.float
+    """The figure."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        value: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NamedValue: _TypeAlias = NamedValue  # noqa: Y015
+
+@_typing.final
+class PhaseValue(_message.Message):
+    """A figure for one phase."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEAR_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    year: _builtins.int
+    """The phase's first year."""
+    value: _builtins.float
+    """The figure."""
+    def __init__(
+        self,
+        *,
+        year: _builtins.int = ...,
+        value: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["value", b"value", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PhaseValue: _TypeAlias = PhaseValue  # noqa: Y015
+
+@_typing.final
+class BuildYear(_message.Message):
+    """When a work is built."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    YEAR_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The reservoir or link."""
+    year: _builtins.int
+    """The first year of the phase from which it stands."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        year: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BuildYear: _TypeAlias = BuildYear  # noqa: Y015
 
 @_typing.final
 class SizedWork(_message.Message):
@@ -264,8 +428,11 @@ class Performance(_message.Message):
     SCENARIO_FIELD_NUMBER: _builtins.int
     DEMANDS_FIELD_NUMBER: _builtins.int
     RESERVOIRS_FIELD_NUMBER: _builtins.int
+    PHASE_FIELD_NUMBER: _builtins.int
     scenario: _builtins.str
     """The scenario's name."""
+    phase: _builtins.int
+    """With phases, the first year of the one that is measured."""
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___DemandPerformance]:
         """In the study's order."""
@@ -280,12 +447,15 @@ class Performance(_message.Message):
         scenario: _builtins.str = ...,
         demands: _abc.Iterable[Global___DemandPerformance] | None = ...,
         reservoirs: _abc.Iterable[Global___ReservoirPerformance] | None = ...,
+        phase: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_phase", b"_phase", "phase", b"phase"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "reservoirs", b"reservoirs", "scenario", b"scenario"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_phase", b"_phase", "demands", b"demands", "phase", b"phase", "reservoirs", b"reservoirs", "scenario", b"scenario"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__phase: _TypeAlias = _typing.Literal["phase"]  # noqa: Y015
+    _WhichOneofArgType__phase: _TypeAlias = _typing.Literal["_phase", b"_phase"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__phase) -> _WhichOneofReturnType__phase | None: ...
 
 Global___Performance: _TypeAlias = Performance  # noqa: Y015
 
@@ -503,6 +673,36 @@ class Progress(_message.Message):
 Global___Progress: _TypeAlias = Progress  # noqa: Y015
 
 @_typing.final
+class Closing(_message.Message):
+    """Where the work after the last generation stands."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TASK_FIELD_NUMBER: _builtins.int
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    task: _builtins.str
+    """What is being worked out, in words."""
+    done: _builtins.int
+    """Steps finished."""
+    total: _builtins.int
+    """Steps in all."""
+    def __init__(
+        self,
+        *,
+        task: _builtins.str = ...,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "task", b"task", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Closing: _TypeAlias = Closing  # noqa: Y015
+
+@_typing.final
 class Update(_message.Message):
     """One generation's news.
 
@@ -568,6 +768,10 @@ class Outcome(_message.Message):
     HISTORY_FIELD_NUMBER: _builtins.int
     BEST_FOR_BUDGET_FIELD_NUMBER: _builtins.int
     CHEAPEST_FOR_INDEX_FIELD_NUMBER: _builtins.int
+    ACHIEVABLE_FIELD_NUMBER: _builtins.int
+    CHEAPEST_ACHIEVABLE_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    SKIPPED_FIELD_NUMBER: _builtins.int
     stop_reason: Global___StopReason.ValueType
     """Why it stopped."""
     generations: _builtins.int
@@ -606,6 +810,24 @@ class Outcome(_message.Message):
     def cheapest_for_index(self) -> _containers.RepeatedCompositeFieldContainer[Global___Answer]:
         """For each of Questions.shortage_indices, the front's cheapest design with no higher an index."""
 
+    @_builtins.property
+    def achievable(self) -> _containers.RepeatedCompositeFieldContainer[Global___Achievable]:
+        """Designs along the front under fitted rules, by rising cost, if Search.fit_rules asks for them."""
+
+    @_builtins.property
+    def cheapest_achievable(self) -> _containers.RepeatedCompositeFieldContainer[Global___AchievableAnswer]:
+        """For each of Questions.shortage_indices, the cheapest of `achievable` with no higher an index.
+        Empty when `achievable` is.
+        """
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where a correct result could mislead a planner, with the cure."""
+
+    @_builtins.property
+    def skipped(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The closing work that a cancel or Search.max_seconds left undone."""
+
     def __init__(
         self,
         *,
@@ -619,10 +841,14 @@ class Outcome(_message.Message):
         history: _abc.Iterable[Global___Progress] | None = ...,
         best_for_budget: _abc.Iterable[Global___Answer] | None = ...,
         cheapest_for_index: _abc.Iterable[Global___Answer] | None = ...,
+        achievable: _abc.Iterable[Global___Achievable] | None = ...,
+        cheapest_achievable: _abc.Iterable[Global___AchievableAnswer] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        skipped: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["nearest", b"nearest"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_for_budget", b"best_for_budget", "bound", b"bound", "cheapest_for_index", b"cheapest_for_index", "first_generation", b"first_generation", "generations", b"generations", "history", b"history", "nearest", b"nearest", "stages", b"stages", "stop_reason", b"stop_reason", "strategies", b"strategies"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["achievable", b"achievable", "best_for_budget", b"best_for_budget", "bound", b"bound", "cheapest_achievable", b"cheapest_achievable", "cheapest_for_index", b"cheapest_for_index", "first_generation", b"first_generation", "generations", b"generations", "history", b"history", "nearest", b"nearest", "skipped", b"skipped", "stages", b"stages", "stop_reason", b"stop_reason", "strategies", b"strategies", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -630,7 +856,9 @@ Global___Outcome: _TypeAlias = Outcome  # noqa: Y015
 
 @_typing.final
 class Strategy(_message.Message):
-    """A design picked from the front."""
+    """A design picked from the front. A figure is unset if it was not asked for, or the run ended before
+    it was found.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -638,15 +866,40 @@ class Strategy(_message.Message):
     DESIGN_FIELD_NUMBER: _builtins.int
     STANDARD_INDEX_FIELD_NUMBER: _builtins.int
     ROLLING_INDEX_FIELD_NUMBER: _builtins.int
+    RULES_INDEX_FIELD_NUMBER: _builtins.int
+    RULES_COST_FIELD_NUMBER: _builtins.int
+    UNSEEN_INDEX_FIELD_NUMBER: _builtins.int
+    UNSEEN_STANDARD_INDEX_FIELD_NUMBER: _builtins.int
+    RANGES_FIELD_NUMBER: _builtins.int
+    FIRM_YIELD_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """"tight", "knee" or "ample"."""
     standard_index: _builtins.float
-    """Its shortage index under standard operation. Unset for a cancelled run."""
+    """Its shortage index under standard operation."""
     rolling_index: _builtins.float
-    """Its shortage index under rolling operation. Unset for a cancelled run."""
+    """Its shortage index under rolling operation."""
+    rules_index: _builtins.float
+    """Its shortage index under those rules."""
+    rules_cost: _builtins.float
+    """Its cost under those rules, in currency."""
+    unseen_index: _builtins.float
+    """The index of fitted rules on years that the fit did not see."""
+    unseen_standard_index: _builtins.float
+    """The index of standard operation on the same years."""
+    firm_yield: _builtins.float
+    """The most by which all targets can be multiplied with no demand ever short."""
     @_builtins.property
     def design(self) -> Global___Design:
         """The design, under optimal operation."""
+
+    @_builtins.property
+    def ranges(self) -> _containers.RepeatedCompositeFieldContainer[Global___WorkRange]:
+        """Each work's sizes among the designs that cost no more, and whose index is within 2% of this one."""
+
+    @_builtins.property
+    def phases(self) -> _containers.RepeatedCompositeFieldContainer[Global___StrategyPhase]:
+        """With phases, what the works can do in each."""
 
     def __init__(
         self,
@@ -655,21 +908,153 @@ class Strategy(_message.Message):
         design: Global___Design | None = ...,
         standard_index: _builtins.float | None = ...,
         rolling_index: _builtins.float | None = ...,
+        rules_index: _builtins.float | None = ...,
+        rules_cost: _builtins.float | None = ...,
+        unseen_index: _builtins.float | None = ...,
+        unseen_standard_index: _builtins.float | None = ...,
+        ranges: _abc.Iterable[Global___WorkRange] | None = ...,
+        firm_yield: _builtins.float | None = ...,
+        phases: _abc.Iterable[Global___StrategyPhase] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_rolling_index", b"_rolling_index", "_standard_index", b"_standard_index", "design", b"design", "rolling_index", b"rolling_index", "standard_index", b"standard_index"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rolling_index", b"_rolling_index", "_rules_cost", b"_rules_cost", "_rules_index", b"_rules_index", "_standard_index", b"_standard_index", "_unseen_index", b"_unseen_index", "_unseen_standard_index", b"_unseen_standard_index", "design", b"design", "firm_yield", b"firm_yield", "rolling_index", b"rolling_index", "rules_cost", b"rules_cost", "rules_index", b"rules_index", "standard_index", b"standard_index", "unseen_index", b"unseen_index", "unseen_standard_index", b"unseen_standard_index"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rolling_index", b"_rolling_index", "_standard_index", b"_standard_index", "design", b"design", "name", b"name", "rolling_index", b"rolling_index", "standard_index", b"standard_index"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rolling_index", b"_rolling_index", "_rules_cost", b"_rules_cost", "_rules_index", b"_rules_index", "_standard_index", b"_standard_index", "_unseen_index", b"_unseen_index", "_unseen_standard_index", b"_unseen_standard_index", "design", b"design", "firm_yield", b"firm_yield", "name", b"name", "phases", b"phases", "ranges", b"ranges", "rolling_index", b"rolling_index", "rules_cost", b"rules_cost", "rules_index", b"rules_index", "standard_index", b"standard_index", "unseen_index", b"unseen_index", "unseen_standard_index", b"unseen_standard_index"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__firm_yield: _TypeAlias = _typing.Literal["firm_yield"]  # noqa: Y015
+    _WhichOneofArgType__firm_yield: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield"]  # noqa: Y015
     _WhichOneofReturnType__rolling_index: _TypeAlias = _typing.Literal["rolling_index"]  # noqa: Y015
     _WhichOneofArgType__rolling_index: _TypeAlias = _typing.Literal["_rolling_index", b"_rolling_index"]  # noqa: Y015
+    _WhichOneofReturnType__rules_cost: _TypeAlias = _typing.Literal["rules_cost"]  # noqa: Y015
+    _WhichOneofArgType__rules_cost: _TypeAlias = _typing.Literal["_rules_cost", b"_rules_cost"]  # noqa: Y015
+    _WhichOneofReturnType__rules_index: _TypeAlias = _typing.Literal["rules_index"]  # noqa: Y015
+    _WhichOneofArgType__rules_index: _TypeAlias = _typing.Literal["_rules_index", b"_rules_index"]  # noqa: Y015
     _WhichOneofReturnType__standard_index: _TypeAlias = _typing.Literal["standard_index"]  # noqa: Y015
     _WhichOneofArgType__standard_index: _TypeAlias = _typing.Literal["_standard_index", b"_standard_index"]  # noqa: Y015
+    _WhichOneofReturnType__unseen_index: _TypeAlias = _typing.Literal["unseen_index"]  # noqa: Y015
+    _WhichOneofArgType__unseen_index: _TypeAlias = _typing.Literal["_unseen_index", b"_unseen_index"]  # noqa: Y015
+    _WhichOneofReturnType__unseen_standard_index: _TypeAlias = _typing.Literal["unseen_standard_index"]  # noqa: Y015
+    _WhichOneofArgType__unseen_standard_index: _TypeAlias = _typing.Literal["_unseen_standard_index", b"_unseen_standard_index"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__firm_yield) -> _WhichOneofReturnType__firm_yield | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rolling_index) -> _WhichOneofReturnType__rolling_index | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rules_cost) -> _WhichOneofReturnType__rules_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rules_index) -> _WhichOneofReturnType__rules_index | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__standard_index) -> _WhichOneofReturnType__standard_index | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unseen_index) -> _WhichOneofReturnType__unseen_index | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unseen_standard_index) -> _WhichOneofReturnType__unseen_standard_index | None: ...
 
 Global___Strategy: _TypeAlias = Strategy  # noqa: Y015
+
+@_typing.final
+class WorkRange(_message.Message):
+    """The sizes that a work can have in designs that are nearly as good."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    LOWEST_FIELD_NUMBER: _builtins.int
+    HIGHEST_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The reservoir or link."""
+    lowest: _builtins.float
+    """In the unit that the study gives this size."""
+    highest: _builtins.float
+    """In the same unit."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        lowest: _builtins.float = ...,
+        highest: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["highest", b"highest", "lowest", b"lowest", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WorkRange: _TypeAlias = WorkRange  # noqa: Y015
+
+@_typing.final
+class StrategyPhase(_message.Message):
+    """What a programme's works can do in one phase."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEAR_FIELD_NUMBER: _builtins.int
+    RULES_INDEX_FIELD_NUMBER: _builtins.int
+    FIRM_YIELD_FIELD_NUMBER: _builtins.int
+    UNBUILT_INDEX_FIELD_NUMBER: _builtins.int
+    year: _builtins.int
+    """The phase's first year."""
+    rules_index: _builtins.float
+    """Its shortage index under those rules."""
+    firm_yield: _builtins.float
+    """The most by which its targets can be multiplied with no demand ever short."""
+    unbuilt_index: _builtins.float
+    """Its optimal shortage index if nothing is built."""
+    def __init__(
+        self,
+        *,
+        year: _builtins.int = ...,
+        rules_index: _builtins.float | None = ...,
+        firm_yield: _builtins.float | None = ...,
+        unbuilt_index: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rules_index", b"_rules_index", "_unbuilt_index", b"_unbuilt_index", "firm_yield", b"firm_yield", "rules_index", b"rules_index", "unbuilt_index", b"unbuilt_index"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rules_index", b"_rules_index", "_unbuilt_index", b"_unbuilt_index", "firm_yield", b"firm_yield", "rules_index", b"rules_index", "unbuilt_index", b"unbuilt_index", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__firm_yield: _TypeAlias = _typing.Literal["firm_yield"]  # noqa: Y015
+    _WhichOneofArgType__firm_yield: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield"]  # noqa: Y015
+    _WhichOneofReturnType__rules_index: _TypeAlias = _typing.Literal["rules_index"]  # noqa: Y015
+    _WhichOneofArgType__rules_index: _TypeAlias = _typing.Literal["_rules_index", b"_rules_index"]  # noqa: Y015
+    _WhichOneofReturnType__unbuilt_index: _TypeAlias = _typing.Literal["unbuilt_index"]  # noqa: Y015
+    _WhichOneofArgType__unbuilt_index: _TypeAlias = _typing.Literal["_unbuilt_index", b"_unbuilt_index"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__firm_yield) -> _WhichOneofReturnType__firm_yield | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rules_index) -> _WhichOneofReturnType__rules_index | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unbuilt_index) -> _WhichOneofReturnType__unbuilt_index | None: ...
+
+Global___StrategyPhase: _TypeAlias = StrategyPhase  # noqa: Y015
+
+@_typing.final
+class Achievable(_message.Message):
+    """A design of the front, operated by rules that were fitted to it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DESIGN_FIELD_NUMBER: _builtins.int
+    PHASE_RULES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def design(self) -> Global___Design:
+        """The design under those rules."""
+
+    @_builtins.property
+    def phase_rules(self) -> _containers.RepeatedCompositeFieldContainer[Global___StrategyPhase]:
+        """With phases, each one's rules."""
+
+    def __init__(
+        self,
+        *,
+        design: Global___Design | None = ...,
+        phase_rules: _abc.Iterable[Global___StrategyPhase] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "phase_rules", b"phase_rules"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Achievable: _TypeAlias = Achievable  # noqa: Y015
 
 @_typing.final
 class Stage(_message.Message):
@@ -782,3 +1167,31 @@ class Answer(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Answer: _TypeAlias = Answer  # noqa: Y015
+
+@_typing.final
+class AchievableAnswer(_message.Message):
+    """The reply to one of Questions.shortage_indices, from the achievable front."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LIMIT_FIELD_NUMBER: _builtins.int
+    ACHIEVABLE_FIELD_NUMBER: _builtins.int
+    limit: _builtins.float
+    """The shortage index that was asked about."""
+    @_builtins.property
+    def achievable(self) -> Global___Achievable:
+        """Unset when no design reaches it under its rules."""
+
+    def __init__(
+        self,
+        *,
+        limit: _builtins.float = ...,
+        achievable: Global___Achievable | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["achievable", b"achievable"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["achievable", b"achievable", "limit", b"limit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AchievableAnswer: _TypeAlias = AchievableAnswer  # noqa: Y015
