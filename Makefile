@@ -4,16 +4,37 @@ BIN := $(VENV)/bin
 CRATE := --manifest-path rust_cddp/Cargo.toml
 SOLVER := $(shell find rust_cddp/src -name '*.rs') rust_cddp/Cargo.toml rust_cddp/Cargo.lock
 
-.PHONY: demo install test lint benchmark container-check
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# These reach every library.
+FLOOR_TESTS := tests/compatibility tests/study tests/records tests/report/test_folder.py \
+	tests/service/test_calls.py tests/service/test_access.py
+
+.PHONY: demo install test test-newest test-floors lint benchmark container-check
 
 demo: install
 	$(BIN)/basinplan demo
 
 install: $(VENV)/.basinplan
 
-test: install $(VENV)/.group-test
+test: install $(VENV)/.group-test $(VENV)/.group-generator
 	cargo test --locked $(CRATE)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python $(PYTEST)
+
+# The wheel on another Python, with the newest of every library.
+NEWEST_PYTHON ?= $(PYTHON)
+test-newest: $(VENV)/.wheel
+	$(BIN)/uv venv --quiet --clear --python $(NEWEST_PYTHON) $(VENV)/newest
+	$(BIN)/uv pip install --quiet --python $(VENV)/newest --upgrade --group test $(VENV)/wheel/*.whl
+	$(VENV)/newest/bin/python $(PYTEST)
+
+# The wheel with the oldest libraries that pyproject.toml allows.
+test-floors: $(VENV)/.wheel
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/floors
+	$(BIN)/uv pip compile --quiet --python $(VENV)/floors --resolution lowest-direct --no-deps \
+		pyproject.toml > $(VENV)/floors.txt
+	$(BIN)/uv pip install --quiet --python $(VENV)/floors --constraints $(VENV)/floors.txt \
+		--group test $(VENV)/wheel/*.whl
+	$(VENV)/floors/bin/python $(PYTEST) -W ignore::DeprecationWarning $(FLOOR_TESTS)
 
 lint: install $(VENV)/.group-test $(VENV)/.group-lint
 	$(BIN)/ruff check .
@@ -44,6 +65,11 @@ $(VENV)/.basinplan: $(VENV)/.ready pyproject.toml $(SOLVER)
 	@echo "Installing basinplan and compiling its solver. The first time takes a few minutes."
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
+
+.PHONY: $(VENV)/.wheel
+$(VENV)/.wheel: install $(VENV)/.group-packaging
+	rm -rf $(VENV)/wheel
+	$(BIN)/maturin build --quiet --release --interpreter $(BIN)/python --out $(VENV)/wheel
 
 $(VENV)/.group-%: $(VENV)/.ready pyproject.toml
 	$(BIN)/python -m pip install --quiet --group $*
