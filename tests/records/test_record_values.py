@@ -3,7 +3,7 @@ import json
 import pytest
 
 from basinplan.reading.loading import parse_study
-from basinplan.records import grid
+from basinplan.records import files
 from tests.records.samples import DAYS, MONTHS, TWO_YEARS, assert_says, lake, table
 
 FIVE_DAYS = {"start": "2015-01-02", "end": "2015-01-06", "step": "day"}
@@ -164,8 +164,8 @@ def test_equal_units_in_other_words(records):
 
 def test_a_file_is_read_once_for_all_its_columns(tmp_path, monkeypatch):
     (tmp_path / "q.csv").write_text(table("date,甲,b", "{d},1,2"), encoding="utf-8")
-    reads, read_bytes = [], grid.read_bytes
-    monkeypatch.setattr(grid, "read_bytes", lambda *given: reads.append(1) or read_bytes(*given))
+    reads, read_bytes = [], files.read_bytes
+    monkeypatch.setattr(files, "read_bytes", lambda *given: reads.append(1) or read_bytes(*given))
     document = lake(TWO_YEARS, inflow={"file": "q.csv", "column": "甲"})
     document["demands"][0]["target"] = {"file": "q.csv", "column": "b"}
     assert parse_study(document, folder=tmp_path).demands[0].target[0] == 62

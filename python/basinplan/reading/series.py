@@ -1,6 +1,5 @@
 """Turns each form of a series into one value a period."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -9,6 +8,7 @@ from basinplan import limits
 from basinplan.arrays import Floats
 from basinplan.faults import Findings, Refusal, Route, shown
 from basinplan.reading.forms import Ceiling, Constant, Monthly, MonthlyShares, Series
+from basinplan.records.files import Files, Source
 from basinplan.records.keys import FileSeries
 from basinplan.records.origin import Origin
 from basinplan.records.periods import DAY, Days, month_edges, month_numbers, spread
@@ -32,12 +32,18 @@ class SeriesReader:
     """Reads a study's series. A series at fault is reported, and zeros stand in for it."""
 
     def __init__(
-        self, calendar: Calendar | None, volume: Unit, folder: Path | None, findings: Findings
+        self,
+        calendar: Calendar | None,
+        volume: Unit,
+        files: Files | None,
+        findings: Findings,
+        *,
+        most_bytes: int | None = None,
     ) -> None:
         """`calendar` is None when `time` is at fault, which leaves only units to check."""
         self._calendar = calendar
         self._periods = calendar.periods if calendar else 1
-        self._folder = folder
+        self._source = None if files is None else Source(files, most_bytes)
         self._findings = findings
         self._library: Library | None = None
         self.volume = volume
@@ -46,8 +52,20 @@ class SeriesReader:
         # What the canonical document has in place of the text given.
         self.rewrites: dict[Route, object] = {}
 
-    def read(self, series: Series, route: Route, *, depth: bool = False) -> Floats:
-        """Volumes in the study's unit, or with `depth` millimetres."""
+    def read(
+        self,
+        series: Series,
+        route: Route,
+        *,
+        depth: bool = False,
+        signed: bool = False,
+        negative_cure: str = "",
+    ) -> Floats:
+        """Volumes in the study's unit, or with `depth` millimetres.
+
+        A file's negative values are kept if `signed`. Otherwise `negative_cure` tells the user what
+        would allow them.
+        """
         own = MILLIMETRES if depth else self.volume
         unit: Unit | None = own
         if not isinstance(series, float | list):
@@ -56,7 +74,7 @@ class SeriesReader:
             return self.constant(0.0)
         with np.errstate(over="ignore", invalid="ignore"):
             try:
-                values, origin = self._values(series, unit, own, route)
+                values, origin = self._values(series, unit, own, route, signed, negative_cure)
                 _check_magnitude(values, route)
             except Refusal as refusal:
                 self._findings.fault(route, str(refusal))
@@ -67,6 +85,17 @@ class SeriesReader:
             route=route, element=element, form=form, unit=unit.name, total=total, origin=origin
         )
         return values
+
+    def members(
+        self, series: FileSeries, by: int | str | None, route: Route
+    ) -> dict[str, FileSeries]:
+        """The series that reads each member of an ensemble file, by the member's name."""
+        if self._calendar is not None:
+            try:
+                return self._records(series).members(series, by)
+            except Refusal as refusal:
+                self._findings.fault(route, str(refusal))
+        return {}
 
     def one_unit(self, unit: str | None, route: Route) -> tuple[Floats, str]:
         """The volume that one unit of a link's size lets through, and that unit's name."""
@@ -119,7 +148,7 @@ class SeriesReader:
         return self._calendar.edges
 
     def _values(
-        self, series: Series, unit: Unit, own: Unit, route: Route
+        self, series: Series, unit: Unit, own: Unit, route: Route, signed: bool, cure: str
     ) -> tuple[Floats, Origin | None]:
         if isinstance(series, float | list):
             return self._plain(series), None
@@ -134,31 +163,43 @@ class SeriesReader:
             months = month_edges(edges[0], edges[-1])
             values = np.array(series.monthly)[month_numbers(months[:-1])]
             return spread(values, months, unit, edges) * factor, None
-        if self._folder is None:
+        record = self._records(series).read(
+            series, unit, depth=own is MILLIMETRES, signed=signed, cure=cure
+        )
+        edges = self._edges("a file's record")
+        for warning in record.warnings:
+            self._findings.warn(route, warning)
+        values = spread(record.values, record.spans, unit, edges) * factor
+        if added := float(spread(record.zeroed, record.spans, unit, edges).sum() * factor):
+            share = f" ({added / total:.2%} of the total)" if (total := values.sum()) else ""
+            self._findings.warn(
+                route,
+                f"{series.file}: `negative: zero` adds {added:,.6g} {own.name} over the study's "
+                f"dates{share}" + (f"; {cure}" if cure else ""),
+            )
+        self.rewrites.pop((*route, "unit"), None)
+        self.rewrites[route] = values
+        return values, record.origin
+
+    def _records(self, series: FileSeries) -> "Library":
+        if self._source is None:
             raise Refusal(
                 f"the file {shown(series.file)} is not opened, since this study has no folder and "
                 "must carry its data; give the series as a list with one volume a period"
             )
-        edges = self._edges("a file's record")
         if self._library is None:
-            # Servers and workers get their series inline, and never pay for the readers' imports.
+            # A study whose series are inline never pays for the readers' imports.
             from basinplan.records.library import Library
 
-            self._library = Library(self._folder, edges)
-        record = self._library.read(series, unit, depth=own is MILLIMETRES)
-        for warning in record.warnings:
-            self._findings.warn(route, warning)
-        values = spread(record.values, record.spans, unit, edges) * factor
-        self.rewrites.pop((*route, "unit"), None)
-        self.rewrites[route] = values
-        return values, record.origin
+            self._library = Library(self._source, self._edges("a file's record"))
+        return self._library
 
 
 def _check_magnitude(values: Floats, route: Route) -> None:
     # People write a huge capacity for "no limit".
     largest = np.finfo(np.float64).max if route[0] == "links" else limits.MAX_MAGNITUDE
-    if not np.all(values <= largest):
+    if not np.all(np.abs(values) <= largest):
         raise Refusal(
-            f"it comes to {shown(float(values.max()))} in a period, over the limit of "
+            f"it comes to {shown(float(np.abs(values).max()))} in a period, over the limit of "
             f"{limits.MAX_MAGNITUDE:g}; check its `unit` and `scale`"
         )

@@ -10,7 +10,7 @@ from basinplan.faults import Refusal, shown
 from basinplan.records.cadence import Counts, Precision, distinct, regularity
 from basinplan.records.eras import eras
 from basinplan.records.layout import is_serial
-from basinplan.records.periods import DAY, Days
+from basinplan.records.periods import DAY, MONTH, Days
 from basinplan.records.spelling import DateStyle, Fields, part_of, split_dates, year_of
 from basinplan.records.table import Table
 from basinplan.records.vocabulary import meaning
@@ -201,7 +201,7 @@ def _covers(dates: Dates, start: int, edges: Days) -> bool:
     months = dates.known.astype("M8[M]")
     first, last = months.min(), months.max()
     if dates.precision == "year":
-        first, last = first + (start - 1), last + (start + 10)
+        first, last = first + (start - 1) * MONTH, last + (start + 10) * MONTH
     return bool(first <= edges[0].astype("M8[M]") and last >= (edges[-1] - DAY).astype("M8[M]"))
 
 

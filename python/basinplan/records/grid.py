@@ -13,6 +13,7 @@ from pathlib import Path
 
 from basinplan import limits
 from basinplan.faults import Refusal
+from basinplan.records.files import Allowance
 from basinplan.records.numbers import Exact, is_number
 from basinplan.records.spelling import is_written_date
 from basinplan.records.text import decode, read_bytes
@@ -63,8 +64,20 @@ def read_grids(
 ) -> dict[str, Grid]:
     """By sheet; a text file has one, with no name. `words` are expected in the file."""
     data = read_bytes(path, limits.MAX_RECORD_BYTES)
+    return grids_of(data, name, encoding, words, separator_of, Allowance(limits.MAX_RECORD_BYTES))
+
+
+def grids_of(
+    data: bytes,
+    name: str,
+    encoding: str | None,
+    words: Sequence[str],
+    separator_of: Callable[[str], str],
+    allowance: Allowance,
+) -> dict[str, Grid]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _sheet_grids(name, data)
+        return _sheet_grids(name, data, allowance)
+    allowance.spend(len(data))
     text, guess = decode(data, encoding, words)
     if re.match(r'(?i)\s*(<[?!]|<(html|table|head|meta)\b|(\[\s*)?\{\s*")', text[:300]):
         raise Refusal("this is a web page, XML or JSON, not a table; save it as CSV or xlsx")
@@ -175,13 +188,13 @@ def _split(line: str, separator: str) -> list[str]:
     return line.split(separator)
 
 
-def _sheet_grids(name: str, data: bytes) -> dict[str, Grid]:
+def _sheet_grids(name: str, data: bytes, allowance: Allowance) -> dict[str, Grid]:
     """Each sheet of an xlsx, xls or ods workbook, by its name."""
     from python_calamine import CalamineWorkbook
 
     try:
         if data.startswith(b"PK"):
-            _check_unpacked_size(data)
+            _check_unpacked_size(data, allowance)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         return {
             title: _sheet_grid(
@@ -201,10 +214,9 @@ def _sheet_grids(name: str, data: bytes) -> dict[str, Grid]:
         ) from None
 
 
-def _check_unpacked_size(data: bytes) -> None:
+def _check_unpacked_size(data: bytes, allowance: Allowance) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > 2 * limits.MAX_RECORD_BYTES:
-            raise Refusal("the workbook is too large once unpacked; save the one sheet as CSV")
+        allowance.spend(sum(part.file_size for part in archive.infolist()) // 2)
         for part in archive.namelist():
             with archive.open(part) as file:
                 corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', file.read(4096))

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 
 from basinplan.arrays import Floats
 from basinplan.faults import Refusal, listed, named, offer, shown
 from basinplan.records.dates import DateOptions, read_dates
 from basinplan.records.days_across import days_across
 from basinplan.records.entries import later_headers, pick
-from basinplan.records.grid import Grid, detect_separator, read_grids
+from basinplan.records.files import Source
+from basinplan.records.grid import Grid, detect_separator, grids_of
 from basinplan.records.headers import matching
 from basinplan.records.keys import FileSeries
 from basinplan.records.layout import long_table
@@ -33,21 +33,24 @@ class Record:
 
     spans: Days  # (rows + 1,)
     values: Floats  # in the file's unit
+    zeroed: Floats  # what `negative: zero` added to each
     origin: Origin
     warnings: list[str]
 
 
 class Library:
-    def __init__(self, folder: Path, edges: Days) -> None:
+    def __init__(self, source: Source, edges: Days) -> None:
         """`edges` are those of the study's periods."""
-        self._folder = folder
+        self._source = source
         self._edges = edges
         self._grids = cache(self._read_grids)
         self._long_table = cache(long_table)
         self._year_by_month = cache(year_by_month)
         self._dates = cache(lambda table, options: read_dates(table, options, edges))
 
-    def read(self, series: FileSeries, unit: Unit, *, depth: bool) -> Record:
+    def read(
+        self, series: FileSeries, unit: Unit, *, depth: bool, signed: bool, cure: str
+    ) -> Record:
         options = DateOptions(
             DateStyle.of(series.date_format), series.year_start, series.year_label
         )
@@ -56,7 +59,7 @@ class Library:
         name = series.column if isinstance(series.column, str) else None
         entries = pick(table, dates, column, name, series.where)
         spans = find_spans(entries, dates, series.year_start, self._edges)
-        cleaned = Cleaner(entries, spans, series, unit).clean()
+        cleaned = Cleaner(entries, spans, series, unit).clean(signed=signed, cure=cure)
         origin = Origin(
             file=table.grid.name,
             column=f"a column for each {_part_across(table)}"
@@ -71,13 +74,31 @@ class Library:
         warnings = [*dates.warnings, *spans.warnings, *cleaned.warnings]
         warnings += remarks(entries, spans, series, unit, depth=depth)
         edges = spans.edges[spans.used.start : spans.used.stop + 1]
-        return Record(edges, cleaned.values, origin, warnings)
+        return Record(edges, cleaned.values, cleaned.added, origin, warnings)
 
     def _read_grids(self, file: str, encoding: str | None, words: Sequence[str]) -> dict[str, Grid]:
-        path = self._folder / file
-        if "\\" in file and not path.exists():
-            path = self._folder / file.replace("\\", "/")
-        return read_grids(path, file, encoding, words, detect_separator)
+        data, allowance = self._source.read(file), self._source.allowance()
+        return grids_of(data, file, encoding, words, detect_separator, allowance)
+
+    def members(self, series: FileSeries, by: int | str | None) -> dict[str, FileSeries]:
+        """The series of an ensemble by name: its columns, or else the values in the column `by`."""
+        options = DateOptions(DateStyle.of(series.date_format), None, None)
+        with named(series.file):
+            grid = next(iter(self._grids(series.file, series.encoding, ()).values()))
+            table = self._long_table(grid, series.date_column, options.style)
+            if by is None:
+                columns = filter(table.is_numeric, range(table.usual_width))
+                return {
+                    "".join(table.header[c : c + 1]) or str(c + 1): series.model_copy(
+                        update={"column": c + 1}
+                    )
+                    for c in columns
+                }
+            labels = dict.fromkeys(grid.column(table.find(by, "members"), table.body))
+        return {
+            label: series.model_copy(update={"where": series.where | {str(by): label}})
+            for label in labels
+        }
 
     def _locate(self, series: FileSeries, options: DateOptions) -> tuple[Table, int | None]:
         words = (series.column, series.date_column, *series.where, *series.where.values())

@@ -13,6 +13,7 @@ Step = Literal["day", "week", "dekad", "month", "year"]
 Days = NDArray[np.datetime64]
 
 DAY = np.timedelta64(1, "D")
+MONTH = np.timedelta64(1, "M")
 
 
 def lengths(edges: Days) -> Floats:
@@ -27,7 +28,7 @@ def month_numbers(days: Days) -> NDArray[np.int64]:
 
 def month_edges(first: np.datetime64, last: np.datetime64) -> Days:
     """The edges of the calendar months that hold the days from `first` to `last`."""
-    return np.arange(first.astype("M8[M]"), last.astype("M8[M]") + 2).astype("M8[D]")
+    return np.arange(first.astype("M8[M]"), last.astype("M8[M]") + 2 * MONTH).astype("M8[D]")
 
 
 def add_months(days: Days, months: NDArray[np.int64]) -> Days:
@@ -35,7 +36,7 @@ def add_months(days: Days, months: NDArray[np.int64]) -> Days:
     month = days.astype("M8[M]")
     moved = month + months.astype("m8[M]")
     same_day = moved.astype("M8[D]") + (days - month.astype("M8[D]"))
-    return np.asarray(np.minimum(same_day, (moved + 1).astype("M8[D]") - DAY))
+    return np.asarray(np.minimum(same_day, (moved + MONTH).astype("M8[D]") - DAY))
 
 
 def dekad_edges(first: np.datetime64, last: np.datetime64) -> Days:

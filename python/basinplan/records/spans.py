@@ -16,7 +16,7 @@ from basinplan.records.cadence import (
 )
 from basinplan.records.dates import Dates
 from basinplan.records.entries import Entries
-from basinplan.records.periods import DAY, Days, Step, lengths, month_numbers
+from basinplan.records.periods import DAY, MONTH, Days, Step, lengths, month_numbers
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def find_spans(entries: Entries, dates: Dates, year_start: int | None, study: Da
     elif step == "year":
         origin = _year_origin(days, dates, year_start, study, place, warnings)
         if dates.precision == "year":
-            days = (days.astype("M8[M]") + origin).astype("M8[D]")
+            days = (days.astype("M8[M]") + origin * MONTH).astype("M8[D]")
     numbers = span_numbers(days, step, origin)
     present = distinct(numbers)
     is_half_monthly = step == "dekad" and len(distinct(present % 3)) < 3

@@ -27,6 +27,7 @@ _MOST_HELD_ROWS = 3
 @dataclass(frozen=True)
 class Values:
     values: Floats  # for the spans in use
+    added: Floats  # to each, by `negative: zero`
     filled: int
     zeroed: int
     warnings: list[str]
@@ -41,16 +42,20 @@ class Cleaner:
         self._used = spans.dated[spans.is_used]
         self._warnings: list[str] = []
 
-    def clean(self) -> Values:
+    def clean(self, *, signed: bool, cure: str) -> Values:
         if found := self._entries.misaligned(self._used):
             entry, cure = found
             raise Refusal(f"{self._entries.place(entry)}: the row does not fit the columns; {cure}")
         values = self._numbers()
         self._check_sentinels(values)
-        zeroed = self._settle_negatives(values)
+        added = np.maximum(-values, 0.0)
+        zeroed = 0 if signed and not self._series.negative else self._settle_negatives(values, cure)
         values = self._by_span(values)
+        added = np.bincount(self._spans.slots, np.nan_to_num(added[self._spans.dated]))
         filled = self._fill(values)
-        return Values(values[self._spans.used], filled, zeroed, self._warnings)
+        return Values(
+            values[self._spans.used], added[self._spans.used], filled, zeroed, self._warnings
+        )
 
     def _told(self, entry: int) -> str:
         return f"{self._entries.place(entry)}: {shown(str(self._entries.cells[entry]))}"
@@ -108,7 +113,7 @@ class Cleaner:
         if len(found) > 1:
             self._warnings.append(message)
 
-    def _settle_negatives(self, values: Floats) -> int:
+    def _settle_negatives(self, values: Floats, cure: str) -> int:
         negative = self._used[values[self._used] < 0]
         codes = [v for v in sorted(set(values[values < 0].tolist())) if _is_code(v)]
         coded = negative[np.isin(values[negative], codes)]
@@ -117,7 +122,7 @@ class Cleaner:
             raise Refusal(
                 f"{self._told(entry)} is negative{_and_more(len(negative))}; set `negative: zero`, "
                 f"or if it means no reading, `missing_values: [{shown(values[entry])}]` with "
-                "`missing: interpolate` or `missing: zero`"
+                "`missing: interpolate` or `missing: zero`" + (f"; {cure}" if cure else "")
             )
         if len(negative):
             self._warnings.append(
