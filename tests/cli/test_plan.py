@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-import basinplan.api
+from basinplan.runs.runner import Runner
 from basinplan.service.server import in_background
 from basinplan.service.settings import Address, Settings
 from tests.cli.running import run, saved, two_dams
@@ -97,7 +97,7 @@ def test_ctrl_c_before_the_first_generation_still_gives_one_document(study, monk
     def interrupted(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(basinplan.api, "iter_plan", interrupted)
+    monkeypatch.setattr(Runner, "step", interrupted)
     outcome = run("plan", study, "--json")
     assert outcome.status == 130
     assert json.loads(outcome.out)["front"] == []
@@ -105,7 +105,7 @@ def test_ctrl_c_before_the_first_generation_still_gives_one_document(study, monk
 
 def test_a_bug_is_exit_1_without_a_traceback(study, monkeypatch):
     monkeypatch.delenv("BASINPLAN_TRACEBACK", raising=False)
-    monkeypatch.setattr(basinplan.api, "iter_plan", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(Runner, "step", lambda *_, **__: 1 / 0)
     outcome = run("plan", study)
     assert outcome.status == 1
     assert outcome.err.startswith("error: unexpected ZeroDivisionError")

@@ -9,8 +9,7 @@ import pytest
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluator import Evaluator
 from basinplan.reading.loading import parse_study
-from basinplan.runs import checkpoint
-from basinplan.runs import runner as runner_module
+from basinplan.runs import checkpoint, searching
 from basinplan.runs.checkpoint import CheckpointError
 from basinplan.runs.runner import Runner
 
@@ -81,8 +80,11 @@ def unbroken(request):
 
 def test_updates_add_up_to_the_plan(unbroken):
     _, updates = unbroken
-    plan, last = updates[-1].plan, updates[-1]
+    *updates, last = updates
+    plan = last.plan
     assert [update.generation for update in updates] == list(range(1, plan.generations + 1))
+    assert last.generation == plan.generations + 1
+    assert updates[-1].front == plan.front
     assert (plan.front, plan.solves, plan.front_gap) == (last.front, last.solves, last.front_gap)
     assert [(p.solves, p.seconds) for p in plan.history] == [(u.solves, u.seconds) for u in updates]
     assert len(plan.first_generation) == updates[0].solves
@@ -118,7 +120,7 @@ def test_the_threads_change_nothing_and_nothing_is_printed(unbroken, capfd):
 def test_another_seed_gives_another_run(unbroken):
     study, updates = unbroken
     other = run(replace(study, search=replace(study.search, seed=1, max_generations=1)))
-    assert other[0].plan.first_generation != updates[-1].plan.first_generation
+    assert other[-1].plan.first_generation != updates[-1].plan.first_generation
 
 
 def test_resuming_before_every_generation_gives_the_unbroken_run(unbroken):
@@ -130,20 +132,20 @@ def test_resuming_before_every_generation_gives_the_unbroken_run(unbroken):
             resumed.append(runner.step())
             saved = runner.checkpoint()
     assert timeless(resumed) == timeless([*updates, updates[-1]])
-    assert (np.diff([update.seconds for update in resumed[:-1]]) > 0).all()
+    assert (np.diff([update.seconds for update in resumed[:-2]]) > 0).all()
 
 
 def test_a_cancelled_step_leaves_the_runner_as_it_was(unbroken, monkeypatch):
     study, updates = unbroken
     resumed, delay, looks = [], 0, count()
-    raise_if_set = runner_module._raise_if_set
+    raise_if_set = searching._raise_if_set
 
     def cancel_after_delay(cancel):
         raise_if_set(cancel)
         if next(looks) == delay:
             cancel.set()
 
-    monkeypatch.setattr(runner_module, "_raise_if_set", cancel_after_delay)
+    monkeypatch.setattr(searching, "_raise_if_set", cancel_after_delay)
     with Evaluator(study) as evaluator:
         runner, cancelled = Runner(study, evaluator), 0
         while len(resumed) < len(updates):
@@ -153,7 +155,7 @@ def test_a_cancelled_step_leaves_the_runner_as_it_was(unbroken, monkeypatch):
                 delay = 0
             except Cancelled:
                 delay, cancelled = 3 * delay + 1, cancelled + 1
-    assert cancelled >= len(updates)
+    assert cancelled >= len(updates) - 1
     assert timeless(resumed) == timeless(updates)
 
 
@@ -161,9 +163,9 @@ def test_stop_gives_the_front_so_far(unbroken):
     study, updates = unbroken
     with Evaluator(study) as evaluator:
         runner = Runner(study, evaluator)
-        unstarted = runner.stop()
+        unstarted = runner.cancelled().plan
         runner.step()
-        plan = runner.stop()
+        plan = runner.cancelled().plan
     assert (unstarted.front, unstarted.generations, unstarted.front_gap) == ((), 0, None)
     assert (plan.stop_reason, plan.front) == ("cancelled", updates[0].front)
 
@@ -171,7 +173,7 @@ def test_stop_gives_the_front_so_far(unbroken):
 @pytest.mark.parametrize("method", ["guided", "classic"])
 @pytest.mark.parametrize(("limit", "value"), [("max_generations", 1), ("max_seconds", 1e-9)])
 def test_limits_stop_the_run_with_a_front(method, limit, value):
-    (update,) = run(two_dams(method=method, **{limit: value}))
+    _, update = run(two_dams(method=method, **{limit: value}))
     assert update.plan.stop_reason == limit
     assert len(update.plan.front) > 1
 
@@ -186,7 +188,7 @@ def test_unmet_caps_give_the_nearest_design(method):
 
 @pytest.mark.parametrize("method", ["guided", "classic"])
 def test_a_study_with_every_size_fixed_takes_one_solve(method):
-    (update,) = run(two_dams((10, 20), method=method))
+    _, update = run(two_dams((10, 20), method=method))
     assert (update.plan.stop_reason, update.solves, update.front_size) == ("exhausted", 1, 1)
 
 

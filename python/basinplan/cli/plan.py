@@ -1,11 +1,9 @@
 """`basinplan plan`."""
 
-import contextlib
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -20,10 +18,15 @@ from basinplan.cli.options import (
     check_one_place,
     open_study,
 )
-from basinplan.cli.progress import follow
+from basinplan.cli.progress import watching
 from basinplan.cli.terminal import note, say
-from basinplan.runs.updates import Plan, Progress, Update
+from basinplan.runs.updates import Plan, Update
 from basinplan.study.model import Study
+
+if TYPE_CHECKING:
+    from basinplan.client import Client
+
+KEEPING = "\ninterrupted: keeping the front so far"
 
 
 def _finite(value: float | None) -> float | None:
@@ -80,7 +83,6 @@ def plan(
     The search options replace the study's `search` keys of the same names. Ctrl-C stops the search
     and keeps the front so far.
     """
-    from basinplan.api import iter_plan
     from basinplan.reading.loading import with_search
     from basinplan.report.folder import prepare_folder
 
@@ -99,18 +101,11 @@ def plan(
     )
     if out is not None:
         prepare_folder(out)
-    seen = _Seen()
-    try:
-        with contextlib.ExitStack() as stack:
-            if server is None:
-                updates = iter_plan(study, threads=threads, dask=dask)
-            else:
-                client = stack.enter_context(remote.connect(server, token, ca, cert, key, tls))
-                updates = client.iter_plan(study)
-            outcome = follow(seen.record(updates), tolerance=study.search.tolerance)
-    except KeyboardInterrupt:
-        note("\ninterrupted: keeping the front so far")
-        outcome = seen.plan_so_far(study, threads)
+    if server is None:
+        outcome = _plan_here(study, threads, dask)
+    else:
+        with remote.connect(server, token, ca, cert, key, tls) as client:
+            outcome = _plan_on_server(study, client)
     present(
         study,
         outcome,
@@ -150,40 +145,39 @@ def present(
         say(f"\nReport: {page.resolve()}")
 
 
-class _Seen:
-    """Enough of a search, here or on a server, to make a plan of it after Ctrl-C."""
+def _plan_here(study: Study, threads: int | None, dask: str | None) -> Plan:
+    from basinplan.operation.evaluator import Evaluator
+    from basinplan.runs.outcome import cancelled_update
+    from basinplan.runs.runner import Runner
 
-    def __init__(self) -> None:
-        self._latest: Update | None = None
-        self._history: list[Progress] = []
+    runner = None
+    try:
+        with (
+            Evaluator(study, threads=threads, dask=dask) as evaluator,
+            watching(study.search.tolerance) as display,
+        ):
+            runner, update = Runner(study, evaluator), None
+            while update is None or update.plan is None:
+                update = runner.step(on_closing=display.show_closing)
+                display.show(update)
+    except KeyboardInterrupt:
+        note(KEEPING)
+        update = cancelled_update() if runner is None else runner.cancelled()
+    assert update.plan is not None
+    return update.plan
 
-    def record(self, updates: Iterable[Update]) -> Iterator[Update]:
-        for update in updates:
-            self._latest = update
-            self._history.append(
-                Progress(**{field.name: getattr(update, field.name) for field in fields(Progress)})
-            )
-            yield update
 
-    def plan_so_far(self, study: Study, threads: int | None) -> Plan:
-        from basinplan.operation.evaluator import Evaluator
-        from basinplan.runs.strategies import conclude
+def _plan_on_server(study: Study, client: "Client") -> Plan:
+    from basinplan.runs.outcome import cancelled_update
 
-        plan = Plan(
-            front=(), generations=0, solves=0, front_gap=None, seconds=0.0, stop_reason="cancelled"
-        )
-        if (latest := self._latest) is None:
-            return plan
-        with Evaluator(study, threads=threads) as evaluator:
-            strategies, stages = conclude(study, evaluator, latest.front, compare=False)
-        return replace(
-            plan,
-            front=latest.front,
-            generations=latest.generation,
-            solves=latest.solves,
-            front_gap=latest.front_gap,
-            seconds=latest.seconds,
-            strategies=strategies,
-            stages=stages,
-            history=tuple(self._history),
-        )
+    seen: list[Update] = []
+    try:
+        with watching(study.search.tolerance) as display:
+            for update in client.iter_plan(study):
+                seen[-1:] = [*(replace(u, front=()) for u in seen[-1:]), update]
+                display.show(update)
+    except KeyboardInterrupt:
+        note(KEEPING)
+        update = cancelled_update(seen)
+    assert update.plan is not None
+    return update.plan

@@ -1,17 +1,19 @@
-"""A search's progress on standard error: a live plot of the front, or a line a generation."""
+"""A plan's progress on standard error: a live plot of the front, or a line a generation."""
 
 import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from basinplan.cli.terminal import console, note
+from basinplan.cli.terminal import console, note, printable
 from basinplan.operation.results import Design
 from basinplan.report import words
-from basinplan.runs.updates import Plan, Update
+from basinplan.runs.updates import Closing, Plan, Progress, Update
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
+    from rich.live import Live
 
 PLOT_ROWS, PLOT_COLUMNS, AXIS_COLUMNS = 12, 64, 11
 # Bits of a braille character's dots, by row and column.
@@ -20,14 +22,33 @@ BRAILLE_DOTS = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))
 
 def follow(updates: Iterable[Update], *, tolerance: float | None = None) -> Plan:
     """Show each update as it comes, and return the plan. The bar fills at `tolerance`."""
-    is_live = sys.stderr.isatty() and not console(stderr=True).is_dumb_terminal
-    shown = _draw(updates, tolerance) if is_live else _log(updates)
-    (plan,) = (update.plan for update in shown if update.plan is not None)
-    return plan
+    with watching(tolerance) as display:
+        for update in updates:
+            display.show(update)
+    assert update.plan is not None
+    return update.plan
 
 
-def _log(updates: Iterable[Update]) -> Iterator[Update]:
-    for update in updates:
+@contextmanager
+def watching(tolerance: float | None) -> Iterator["Lines | LivePlot"]:
+    """The display that suits standard error. A plot's bar fills at `tolerance`."""
+    screen = console(stderr=True) if sys.stderr.isatty() else None
+    if screen is None or screen.is_dumb_terminal:
+        yield Lines()
+        return
+    from rich.live import Live
+
+    with Live("Searching...", console=screen, redirect_stdout=False, refresh_per_second=8) as live:
+        yield LivePlot(live, tolerance)
+    screen.print()
+
+
+class Lines:
+    """A line for each generation, and for each step of the closing work."""
+
+    def show(self, update: Update) -> None:
+        if not _is_generation(update):
+            return
         line = _status(update)
         if update.front:
             cheapest, best = update.front[0], update.front[-1]
@@ -37,24 +58,46 @@ def _log(updates: Iterable[Update]) -> Iterator[Update]:
                 f"{words.amount(best.cost)}"
             )
         note(line)
-        yield update
+
+    def show_closing(self, closing: Closing) -> None:
+        note(_closing_status(closing))
 
 
-def _draw(updates: Iterable[Update], tolerance: float | None) -> Iterator[Update]:
-    from rich.live import Live
+class LivePlot:
+    """The front as it forms, over a bar that follows the gap and then the closing work."""
 
-    screen = console(stderr=True)
-    first_gap = None
-    with Live("Searching...", console=screen, redirect_stdout=False, refresh_per_second=8) as live:
-        for update in updates:
-            first_gap = first_gap or update.front_gap
-            done = 1.0 if update.plan else _share_done(first_gap, update.front_gap, tolerance)
-            live.update(_frame(screen, update, done), refresh=True)
-            yield update
-    screen.print()
+    def __init__(self, live: "Live", tolerance: float | None) -> None:
+        self._live = live
+        self._tolerance = tolerance
+        self._first_gap: float | None = None
+        self._front: Sequence[Design] = ()
+
+    def show(self, update: Update) -> None:
+        self._front, self._first_gap = update.front, self._first_gap or update.front_gap
+        if update.plan is None:
+            done = _share_done(self._first_gap, update.front_gap, self._tolerance)
+            self._draw(_status(update), done)
+        else:
+            history = update.plan.history
+            self._draw(_status(history[-1]) if history else "", 1.0, is_busy=False)
+
+    def show_closing(self, closing: Closing) -> None:
+        self._draw(_closing_status(closing), closing.done / closing.total)
+
+    def _draw(self, status: str, done: float | None, *, is_busy: bool = True) -> None:
+        frame = _frame(self._live.console, self._front, status, done, is_busy=is_busy)
+        self._live.update(frame, refresh=True)
 
 
-def _status(update: Update) -> str:
+def _is_generation(update: Update) -> bool:
+    return update.plan is None or update.generation == update.plan.generations
+
+
+def _closing_status(closing: Closing) -> str:
+    return f"closing step {closing.done + 1} of {closing.total}: {closing.task}"
+
+
+def _status(update: Progress) -> str:
     gap = "" if update.front_gap is None else f", gap {words.number(update.front_gap, 2)}"
     return (
         f"generation {update.generation}: {words.count(update.front_size, 'design')}{gap}, "
@@ -69,7 +112,9 @@ def _share_done(first: float | None, gap: float | None, tolerance: float | None)
     return min(max(math.log(first / gap) / math.log(first / tolerance), 0.0), 1.0)
 
 
-def _frame(screen: "Console", update: Update, done: float | None) -> "RenderableType":
+def _frame(
+    screen: "Console", front: Sequence[Design], status: str, done: float | None, *, is_busy: bool
+) -> "RenderableType":
     from rich.console import Group
     from rich.progress_bar import ProgressBar
     from rich.spinner import Spinner
@@ -78,13 +123,13 @@ def _frame(screen: "Console", update: Update, done: float | None) -> "Renderable
     columns = min(PLOT_COLUMNS, screen.width - AXIS_COLUMNS - 2)
     rows = min(PLOT_ROWS, screen.height - 6)
     lines = []
-    if len(update.front) > 1 and columns > 30 and rows > 3:
-        lines = plot(update.front, rows, columns, braille=not screen.options.ascii_only)
+    if len(front) > 1 and columns > 30 and rows > 3:
+        lines = plot(front, rows, columns, braille=not screen.options.ascii_only)
     width = columns + AXIS_COLUMNS + 1
     bar = ProgressBar(total=None if done is None else 1.0, completed=done or 0.0, width=width)
-    status = Text(_status(update))
+    text = Text(printable(status))
     # A generation of a large study takes a while, and the spinner shows that it is being worked on.
-    return Group(*map(Text, lines), bar, Text(), status if update.plan else Spinner("line", status))
+    return Group(*map(Text, lines), bar, Text(), Spinner("line", text) if is_busy else text)
 
 
 def plot(front: Sequence[Design], rows: int, columns: int, *, braille: bool) -> list[str]:

@@ -1,184 +1,98 @@
-"""A search as a job: one generation a step, with a checkpoint between any two."""
+"""A plan as a job: the search's generations, then the closing work, with checkpoints between."""
 
 import time
-from dataclasses import astuple, fields
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
-import moocore
-import numpy as np
-
-from basinplan.arrays import Floats
+from basinplan.advice.closing import ClosingWork
 from basinplan.operation.cancel import Cancel, Cancelled
-from basinplan.operation.evaluation import Evaluation
 from basinplan.operation.evaluator import Evaluator
-from basinplan.operation.results import Design
-from basinplan.runs.checkpoint import CheckpointError, State, pack, unpack
-from basinplan.runs.strategies import conclude
-from basinplan.runs.updates import Plan, Point, Progress, StopReason, Update
-from basinplan.search.base import Search
-from basinplan.search.classic import ClassicSearch
-from basinplan.search.guided import GuidedSearch
-from basinplan.search.problem import Problem, Rows
+from basinplan.runs.outcome import last_update, with_picks
+from basinplan.runs.searching import StudySearch, _cancel_after
+from basinplan.runs.updates import Closing, Plan, Update
 from basinplan.study.model import Study
 
-# The hypervolume's box reaches this far past the worst values, so that a front's ends count.
-REFERENCE_MARGIN = 1.1
+# The closing work stops this long after `max_seconds`, which lets a small study finish it.
+GRACE_SECONDS = 1.5
+# It has at least this long, even if the search overran.
+LEAST_SECONDS = 0.5
+
+OnClosing = Callable[[Closing], None]
 
 
 class Runner:
-    """Drives the study's search with an evaluator. Use it from one thread at a time."""
+    """Drives a study's plan with an evaluator. Use it from one thread at a time."""
 
     def __init__(self, study: Study, evaluator: Evaluator, checkpoint: bytes | None = None) -> None:
         self._study = study
         self._evaluator = evaluator
-        problem = Problem(study.variables, study.cost, evaluator.knots)
-        method = ClassicSearch if study.search.method == "classic" else GuidedSearch
-        self._search: Search = method(problem, study.search)
-        self._history: tuple[Progress, ...] = ()
-        # Full results are kept only for undominated designs: they grow with the scenarios.
-        self._kept: Evaluation | None = None
-        self._designs: dict[int, Design] = {}  # those already described, by the search's row
-        if checkpoint is not None:
-            self._load(unpack(checkpoint))
+        self._search = StudySearch(study, evaluator, checkpoint)
 
-    def step(self, cancel: Cancel | None = None) -> Update:
-        """Run one generation. The last update carries the plan, and later calls repeat it.
+    @property
+    def is_closing(self) -> bool:
+        """Whether the search is over, so that the next `step` gives the plan."""
+        return self._search.stop_reason is not None
 
-        After any exception, `Cancelled` included, the runner is as it was before the call.
+    def step(self, cancel: Cancel | None = None, on_closing: OnClosing | None = None) -> Update:
+        """Run one generation or, after the last, the closing work.
+
+        The closing work's update carries the plan, and later calls repeat it. If there is no such
+        work, the last generation's update does.
+
+        `on_closing` is told when the closing work starts and as it advances. A `checkpoint` taken
+        then holds all that is done.
+
+        After any exception, `Cancelled` included, the runner has lost only the generation or the
+        step that was under way, and can be called again.
         """
-        before = self._search.save(), self._history, self._kept, self._designs
-        try:
-            if self._stop_reason() is None:
-                self._advance(cancel)
-            reason = self._stop_reason()
-            plan = None if reason is None else self._plan(reason, cancel)
-        except BaseException:
-            saved, self._history, self._kept, self._designs = before
-            self._search.load(saved)
-            raise
-        return Update(**vars(self._history[-1]), front=self._front(), plan=plan)
+        search = self._search
+        if not self.is_closing:
+            search.advance(cancel)
+            if not self.is_closing or self._closing.has_steps:
+                return search.update()
+        if not self._closing.has_steps:
+            return search.update(self._closing.plan())
+        self._close(cancel or Cancel(), on_closing or (lambda _: None))
+        return last_update(self._closing.plan())
+
+    def cancelled(self) -> Update:
+        """The last update of a run that is given up, with all that is done. It takes no solve."""
+        plan = (self._closing if self.is_closing else self._open_closing()).plan()
+        return last_update(replace(plan, stop_reason="cancelled"))
 
     def stop(self) -> Plan:
-        """The plan as it stands, for a run that is given up."""
-        return self._plan("cancelled", None)
+        plan = self.cancelled().plan
+        assert plan is not None
+        return plan
 
     def checkpoint(self) -> bytes:
         """Bytes from which a new runner gives exactly the updates that this one would."""
-        kept = self._kept
-        return pack(
-            {
-                "run": {"task": self._task(), "history": [astuple(p) for p in self._history]},
-                "search": self._search.save(),
-                "kept": {f.name: getattr(kept, f.name) for f in fields(kept)} if kept else {},
-            }
-        )
+        return self._search.checkpoint(self._closing.save() if self.is_closing else None)
 
-    def _load(self, state: State) -> None:
-        if state["run"]["task"] != self._task():
-            raise CheckpointError("the checkpoint belongs to another study: start the run again")
-        names = [field.name for field in fields(Progress)]
-        self._history = tuple(
-            Progress(**dict(zip(names, row, strict=True))) for row in state["run"]["history"]
-        )
-        self._search.load(state["search"])
-        if state["kept"]:
-            self._keep(Evaluation(**state["kept"]), self._search.undominated)
+    @cached_property
+    def _closing(self) -> ClosingWork:
+        """Only for a search that is over."""
+        return self._open_closing()
 
-    def _task(self) -> list[object]:
-        """Enough of the study to notice a checkpoint that is handed to the wrong one."""
-        ranges = [[v.name, v.lower, v.upper] for v in self._study.variables]
-        return [self._study.search.method, self._study.search.seed, ranges]
+    def _open_closing(self) -> ClosingWork:
+        search = self._search
+        plan = with_picks(search.plan(search.stop_reason or "cancelled"))
+        return ClosingWork(self._study, self._evaluator, plan, search.planes, search.closing)
 
-    def _advance(self, cancel: Cancel | None) -> None:
+    def _close(self, cancel: Cancel, on_closing: OnClosing) -> None:
+        """Do the closing work, or as much of it as `max_seconds` allows."""
+        limit, left = self._study.search.max_seconds, None
+        if limit is not None:
+            allowed = max(limit + GRACE_SECONDS - self._search.history[-1].seconds, LEAST_SECONDS)
+            left = allowed - self._closing.seconds
+            if left <= 0:
+                return
         started = time.perf_counter()
-        search, interrupt = self._search, partial(_raise_if_set, cancel)
-        interrupt()
-        held, solved = search.undominated, len(search.cost)
-        sizes = search.ask(interrupt)
-        evaluation = self._evaluator.evaluate(sizes, cancel)
-        search.tell(sizes, evaluation, interrupt)
-        self._keep(
-            evaluation if self._kept is None else Evaluation.join([self._kept, evaluation]),
-            np.concatenate([held, solved + np.arange(len(sizes))]),
-        )
-        earlier = self._history[-1].seconds if self._history else 0.0
-        progress = Progress(
-            generation=search.generation,
-            front_size=len(search.front),
-            hypervolume=self._hypervolume(),
-            variation_rate=search.variation_rate,
-            front_gap=search.front_gap,
-            solves=len(search.cost),
-            seconds=earlier + time.perf_counter() - started,
-        )
-        self._history = (*self._history, progress)
-
-    def _keep(self, evaluation: Evaluation, rows: Rows) -> None:
-        """Keep the undominated part of `evaluation`, which holds the search's `rows`."""
-        place = {row: at for at, row in enumerate(rows.tolist())}
-        wanted = self._search.undominated.tolist()
-        new = [row for row in wanted if row not in self._designs]
-        described = self._evaluator.describe(evaluation.take([place[row] for row in new]))
-        known = self._designs | dict(zip(new, described, strict=True))
-        self._designs = {row: known[row] for row in wanted}
-        self._kept = evaluation.take([place[row] for row in wanted])
-
-    def _front(self) -> tuple[Design, ...]:
-        return tuple(self._designs[row] for row in self._search.front.tolist())
-
-    def _first_generation(self) -> Floats:
-        search = self._search
-        count = self._history[0].solves if self._history else len(search.cost)
-        return np.column_stack([search.cost[:count], search.index[:count]])
-
-    def _hypervolume(self) -> float:
-        """The share that the front dominates of a box which the first generation fixes."""
-        search = self._search
-        if not len(search.front):
-            return 0.0
-        least, most = search.problem.cost_range
-        worst = float(self._first_generation()[:, 1].max())
-        points = np.column_stack([search.cost[search.front] - least, search.index[search.front]])
-        box = REFERENCE_MARGIN * np.array([most - least or 1.0, worst or 1.0])
-        return float(moocore.hypervolume(points / box, ref=[1.0, 1.0]))
-
-    def _stop_reason(self) -> StopReason | None:
-        if not self._history:
-            return None
-        settings, latest = self._study.search, self._history[-1]
-        if self._search.ending is not None:
-            return self._search.ending
-        if settings.max_generations is not None and latest.generation >= settings.max_generations:
-            return "max_generations"
-        if settings.max_seconds is not None and latest.seconds >= settings.max_seconds:
-            return "max_seconds"
-        return None
-
-    def _plan(self, reason: StopReason, cancel: Cancel | None) -> Plan:
-        search, front = self._search, self._front()
-        strategies, stages = conclude(
-            self._study, self._evaluator, front, compare=reason != "cancelled", cancel=cancel
-        )
-        return Plan(
-            front=front,
-            generations=search.generation,
-            solves=len(search.cost),
-            front_gap=search.front_gap,
-            seconds=self._history[-1].seconds if self._history else 0.0,
-            stop_reason=reason,
-            strategies=strategies,
-            stages=stages,
-            nearest=None if search.nearest is None else self._designs[search.nearest],
-            bound=_points(search.bound()),
-            first_generation=_points(self._first_generation()),
-            history=self._history,
-        )
-
-
-def _raise_if_set(cancel: Cancel | None) -> None:
-    if cancel is not None and cancel.is_set():
-        raise Cancelled
-
-
-def _points(array: Floats) -> tuple[Point, ...]:
-    return tuple((cost, index) for cost, index in array.tolist())
+        try:
+            with _cancel_after(left, cancel) as stop:
+                self._closing.run(stop, on_closing)
+        except Cancelled:
+            is_late = left is not None and time.perf_counter() - started >= left
+            if cancel.is_set() or not is_late:
+                raise

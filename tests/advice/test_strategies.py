@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import basinplan
 from basinplan import Design, Plan
-from basinplan.runs.strategies import pick_strategies, recommended, staged_path
+from basinplan.advice.strategies import pick_strategies, recommended, staged_path
 from tests.cli.running import two_dams
 
 

@@ -1,0 +1,1 @@
+"""From a front to a decision: the work that follows the search."""
