@@ -8,11 +8,11 @@ import pytest
 import basinplan
 from basinplan.examples import example_path
 from basinplan.operation import cluster as cluster_module
-from basinplan.operation.backend import ClusterError
-from basinplan.operation.basin import Request
 from basinplan.operation.cancel import Cancel, Cancelled
-from basinplan.operation.cluster import split
+from basinplan.operation.errors import ClusterError, ClusterOutage
 from basinplan.operation.evaluator import Evaluator
+from basinplan.operation.requests import Request
+from basinplan.operation.tasks import split
 from basinplan.reading.loading import load_study, parse_study
 from benchmarks.dask_cluster import loopback_cluster
 from tests.cli.running import run
@@ -70,6 +70,7 @@ def test_each_worker_holds_one_copy_of_the_study_until_the_end(study, cluster):
             return sorted(found.values())
 
         with Evaluator(study, dask=cluster.address) as evaluator:
+            evaluator.evaluate(random_sizes(study, 1, 0))
             first = copies()
             for seed in range(2):
                 evaluator.evaluate(random_sizes(study, 16, seed))
@@ -86,7 +87,7 @@ def test_a_cancel_ends_the_wait(study, cluster):
             evaluator.evaluate(random_sizes(study, 4000, 0), cancel)
 
 
-def test_the_front_survives_a_killed_worker_and_a_lost_scheduler_is_named(study):
+def test_work_survives_a_killed_worker_and_goes_on_after_a_lost_scheduler(study):
     with loopback_cluster(workers=2) as cluster:
         for update in basinplan.iter_plan(study, dask=cluster.address):
             if update.generation == 1:
@@ -98,9 +99,27 @@ def test_the_front_survives_a_killed_worker_and_a_lost_scheduler_is_named(study)
         assert (update.plan.front, update.plan.strategies) == (local.front, local.strategies)
 
         with Evaluator(study, dask=cluster.address) as evaluator:
+            few = random_sizes(study, 3, 0)
+            before = evaluator.evaluate(few).index
+
+            cancel = Cancel()
+            threading.Timer(0.3, cancel.set).start()
+            with cluster.paused(), pytest.raises(Cancelled):
+                evaluator.evaluate(few, cancel)
+
             threading.Timer(0.3, cluster.scheduler.kill).start()
-            with pytest.raises(ClusterError, match="was lost"):
+            with pytest.raises(ClusterOutage, match="was lost"):
                 evaluator.evaluate(random_sizes(study, 4000, 0))
+            with distributed.LocalCluster(
+                n_workers=1,
+                processes=False,
+                protocol="tcp://",
+                host="127.0.0.1",
+                scheduler_port=int(cluster.address.rpartition(":")[2]),
+                dashboard_address="127.0.0.1:0",
+            ):
+                assert np.array_equal(evaluator.evaluate(few).index, before)
+                evaluator.close()
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():
@@ -113,9 +132,16 @@ def test_an_unreachable_scheduler_is_a_clear_error():
     assert "Traceback" not in result.err
 
 
+@pytest.mark.parametrize("address", [" ", "nonsense://127.0.0.1:1"])
+def test_an_address_that_can_never_answer_is_no_outage(study, address):
+    with pytest.raises(ClusterError) as raised:
+        basinplan.plan(study, dask=address)
+    assert not isinstance(raised.value, ClusterOutage)
+
+
 def test_a_cluster_without_workers_is_a_clear_error(study, monkeypatch):
     monkeypatch.setattr(cluster_module, "WORKER_SECONDS", 0.5)
-    with loopback_cluster(workers=0) as cluster, pytest.raises(ClusterError, match="dask worker"):
+    with loopback_cluster(workers=0) as cluster, pytest.raises(ClusterOutage, match="dask worker"):
         basinplan.plan(study, dask=cluster.address)
 
 
@@ -123,7 +149,7 @@ def test_a_cluster_without_workers_is_a_clear_error(study, monkeypatch):
 @pytest.mark.parametrize("scenarios", [1, 5, 200])
 @pytest.mark.parametrize("threads", [1, 2, 300])
 def test_tasks_cover_a_request_once_and_in_order(designs, scenarios, threads):
-    request = Request(sizes=np.arange(designs)[:, None], scenarios=range(scenarios), method="plain")
+    request = Request(sizes=np.arange(designs)[:, None], scenarios=range(scenarios))
     rows = split(request, 10_000, threads)
     assert [s for row in rows for s in row[0].scenarios] == list(range(scenarios))
     for row in rows:
@@ -134,16 +160,16 @@ def test_tasks_cover_a_request_once_and_in_order(designs, scenarios, threads):
 @pytest.mark.parametrize(("designs", "scenarios"), [(1, 200), (2, 20), (3, 200), (16, 7), (33, 64)])
 @pytest.mark.parametrize("threads", [2, 300])
 def test_tasks_fill_their_registers(designs, scenarios, threads):
-    request = Request(sizes=np.zeros((designs, 1)), scenarios=range(scenarios), method="smoothed")
+    request = Request(sizes=np.zeros((designs, 1)), scenarios=range(scenarios))
     tasks = [task for row in split(request, 10_000, threads) for task in row]
     assert len(tasks) > 1
     assert all(len(task.sizes) * len(task.scenarios) % 8 == 0 for task in tasks)
 
 
 def test_the_slower_rolling_operation_is_cut_into_more_tasks():
-    def tasks(method):
+    def tasks(operation):
         sizes = np.zeros((3, 1))
-        request = Request(sizes=sizes, scenarios=range(200), method=method, look_ahead=36)
+        request = Request(sizes=sizes, scenarios=range(200), operation=operation, look_ahead=36)
         return sum(map(len, split(request, 2_000, threads=2)))
 
     assert (tasks("standard"), tasks("rolling")) == (2, 16)

@@ -19,6 +19,7 @@ from basinplan.cli.options import (
 )
 from basinplan.cli.terminal import warn
 from basinplan.faults import Fault, StudyError, shown
+from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.results import Operation
 
 
@@ -34,7 +35,7 @@ def evaluate(
     ] = None,
     operation: Annotated[
         Operation,
-        typer.Option(help="optimal knows all future inflow; standard and rolling know none."),
+        typer.Option(help="; ".join(f"{o.name} {o.summary}" for o in OPERATIONS.values()) + "."),
     ] = "optimal",
     look_ahead: Annotated[
         int | None,

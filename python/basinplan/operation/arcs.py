@@ -1,164 +1,192 @@
-"""A study's network as the nodes and arcs that the solver works on.
+"""The arcs that a study's elements become in the solver.
 
-The solver's network is smaller than the study's, with the same optimum:
-- a demand served by one unlimited link is a single arc, with no node of its own;
-- a junction that no link draws from, there or further down, counts as outside the basin;
-- a junction whose only water is one river joins the node that the river comes from.
+Each kind of arc says what the solver gets (`data`), which size moves its limit (`size`), and how
+its flows are read back into a schedule (`read`). `lowering.py` decides which nodes they join.
 """
 
-from collections import Counter
-from dataclasses import dataclass
-from graphlib import TopologicalSorter
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from basinplan.arrays import Floats
-from basinplan.operation.core import Kind
-from basinplan.study.model import Demand, Junction, Link, Reservoir, Study
+from basinplan.operation.core import ArcData, Kind
+from basinplan.study.model import Demand, Junction, Link, Reservoir
 from basinplan.study.sizes import Size
 
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Arc:
-    """Carries at most `max(0, limit * size - reserve)` in a period; `gain` of it arrives."""
-
-    kind: Kind
-    name: str  # of the reservoir, node, link or demand
-    source: int
-    destination: int | None = None  # None leaves the basin, or the period
-    gain: Floats | float = 1.0
-    limit: Floats | float = np.inf  # a delivery's is its target
-    size: Size | None = None
-    reserve: float = 0.0
-    weight: float = 0.0
-    merged_link: Link | None = None  # a delivery's only link, whose flow the arc carries
+# A ceiling that changes every period puts as many kinks in the usable storage. They are concave in
+# the index, so a chord across some of them is still a bound.
+MAX_CEILING_KINKS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Arcs:
-    """Storage arcs come first, by reservoir; rivers are listed upstream first."""
+class Volumes:
+    """The parts of a schedule, by element name, as the arcs fill them in."""
 
-    arcs: tuple[Arc, ...]
-    node_count: int
-    inflow_columns: tuple[int, ...]  # the study's node behind each solver node, demands aside
-    upstream_first: tuple[Reservoir | Junction, ...]  # all of the study's nodes
-
-
-def _upstream_first(study: Study) -> tuple[Reservoir | Junction, ...]:
-    by_name = {node.name: node for node in study.nodes}
-    order: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(by_name, ()))
-    for node in study.nodes:
-        if node.downstream is not None:
-            order.add(node.downstream, node.name)
-    return tuple(by_name[name] for name in order.static_order())
+    storage: dict[str, Floats] = field(default_factory=dict)
+    river: dict[str, Floats] = field(default_factory=dict)
+    flow: dict[str, Floats] = field(default_factory=dict)
+    supply: dict[str, Floats] = field(default_factory=dict)
 
 
-def build_arcs(study: Study) -> Arcs:
-    order = _upstream_first(study)
-    hosts = _hosts(study, order)
-    columns = tuple(i for i, node in enumerate(study.nodes) if hosts.get(node.name) == node.name)
-    number = {study.nodes[column].name: i for i, column in enumerate(columns)}
-    place: dict[str | None, int] = {name: number[host] for name, host in hosts.items()}
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Arc(ABC):
+    source: int
+    destination: int | None  # None leaves the basin, or the period
 
-    arcs = [_storage(reservoir, i) for i, reservoir in enumerate(study.reservoirs)]
-    # Of the nodes that share a host, the lowest one's river is the one that leaves them.
-    arcs += [
-        Arc(
-            kind="river",
-            name=node.name,
-            source=place[node.name],
-            destination=place.get(node.downstream),
+    @abstractmethod
+    def data(self, periods: int, demand_scale: float) -> ArcData:
+        """The arc's limit, gain and cost in each period."""
+
+    @abstractmethod
+    def read(self, flows: Floats, into: Volumes) -> None:
+        """Record the arc's (periods,) flows under the names of its elements."""
+
+    @property
+    def size(self) -> Size | None:
+        """The capacity that multiplies the arc's limit, if there is one."""
+        return None
+
+    def kinks(self) -> Floats:
+        """The sizes at which the arc's limits, or its starting water, change their slope."""
+        return np.empty(0)
+
+    def _data(
+        self,
+        kind: Kind,
+        periods: int,
+        *,
+        limit: Floats | float,
+        reserve: float = 0.0,
+        gain: Floats | float = 1.0,
+        curvature: Floats | float = 0.0,
+        aim: Floats | float = 0.0,
+        toll: Floats | float = 0.0,
+    ) -> ArcData:
+        """A flow x is at most `max(0, limit * size - reserve)`, and `gain * x` arrives."""
+        return ArcData(
+            kind=kind,
+            source=self.source,
+            destination=self.destination,
+            reserve=reserve,
+            limit=np.broadcast_to(limit, periods),
+            gain=np.broadcast_to(gain, periods),
+            curvature=np.broadcast_to(curvature, periods),
+            aim=np.broadcast_to(aim, periods),
+            toll=np.broadcast_to(toll, periods),
         )
-        for node in order
-        if node.name in place and place[node.name] != place.get(node.downstream)
-    ]
-    outlet = {arc.source: arc.destination for arc in arcs if arc.kind == "river"}
 
-    node_count = len(columns)
-    merged = set()
-    for demand in study.demands:
-        feeds = [link for link in study.links if link.destination == demand.name]
-        sources = [place[link.source] for link in feeds]
-        back = place.get(demand.returns_to) if demand.return_fraction > 0 else None
-        # Oversupply could only pay as a way to move water to where no river takes it.
-        ample = all(_river_reaches(source, back, outlet) for source in sources)
-        if len(feeds) == 1 and _is_unlimited(feeds[0]):
-            arcs.append(_delivery(demand, sources[0], back, ample, feeds[0]))
-            merged.add(feeds[0].name)
-        else:
-            place[demand.name] = node_count
-            arcs.append(_delivery(demand, node_count, back, ample, None))
-            node_count += 1
-    arcs += [
-        Arc(
-            kind="link",
-            name=link.name,
-            source=place[link.source],
-            destination=place.get(link.destination),
-            gain=1 - link.loss,
-            limit=link.limit,
-            size=link.size,
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StorageArc(Arc):
+    """Carries a reservoir's usable storage from the end of one period into the next."""
+
+    reservoir: Reservoir
+
+    def data(self, periods: int, demand_scale: float) -> ArcData:
+        reservoir = self.reservoir
+        return self._data(
+            "storage",
+            periods,
+            limit=reservoir.ceiling,
+            reserve=reservoir.dead_storage,
+            # What is stored at the end of one period evaporates during the next.
+            gain=np.append(1 - reservoir.evaporated_share[1:], 0.0),
         )
-        for link in study.links
-        if link.name not in merged
-    ]
-    return Arcs(tuple(arcs), node_count, columns, order)
+
+    def read(self, flows: Floats, into: Volumes) -> None:
+        into.storage[self.reservoir.name] = flows
+
+    @property
+    def size(self) -> Size:
+        return self.reservoir.capacity
+
+    def kinks(self) -> Floats:
+        reservoir, dead = self.reservoir, self.reservoir.dead_storage
+        # Under a ceiling c, usable storage begins at the capacity dead / c.
+        kinks = np.unique(dead / reservoir.ceiling[reservoir.ceiling > 0])
+        kinks = kinks[(self.size.lower < kinks) & (kinks < self.size.upper)]
+        if len(kinks) > MAX_CEILING_KINKS:
+            kinks = kinks[np.linspace(0, len(kinks) - 1, MAX_CEILING_KINKS).astype(int)]
+        return np.append(kinks, [dead, dead + reservoir.initial_volume])
+
+    def starting_water(self, capacity: Floats) -> Floats:
+        """The starting storage that the first period's evaporation leaves."""
+        return starting_storage(self.reservoir, capacity) * self._first_gain
+
+    def starting_water_slope(self, capacity: Floats) -> Floats:
+        """d starting_water / d capacity; at a kink, the slope towards a larger reservoir."""
+        fraction, usable = self.reservoir.initial_fraction, capacity - self.reservoir.dead_storage
+        growing = (usable >= 0) & (fraction * usable < self.reservoir.initial_volume)
+        return growing * fraction * self._first_gain
+
+    @property
+    def _first_gain(self) -> float:
+        return float(1 - self.reservoir.evaporated_share[0])
 
 
-def _hosts(study: Study, order: tuple[Reservoir | Junction, ...]) -> dict[str, str]:
-    """The node that stands for each one in the solver; junctions outside the basin have none."""
-    kept = {link.source for link in study.links} | {r.name for r in study.reservoirs}
-    for node in reversed(order):
-        if node.downstream in kept:
-            kept.add(node.name)
-    kept = kept or {order[0].name}
-
-    rivers_in = Counter(node.downstream for node in order)
-    watered = {link.destination for link in study.links} | {d.returns_to for d in study.demands}
-    watered |= {node.name for node in order if isinstance(node, Reservoir) or node.inflow.any()}
-    watered |= {name for scenario in study.scenarios for name in scenario.inflow}
-    hosts: dict[str, str] = {}
-    for node in order:
-        if node.name in kept:
-            host, below = hosts.setdefault(node.name, node.name), node.downstream
-            if below in kept and below not in watered and rivers_in[below] == 1:
-                hosts[below] = host
-    return hosts
+def starting_storage(reservoir: Reservoir, capacity: Floats) -> Floats:
+    usable = np.maximum(capacity - reservoir.dead_storage, 0.0)
+    return np.minimum(reservoir.initial_fraction * usable, reservoir.initial_volume)
 
 
-def _river_reaches(source: int, goal: int | None, outlet: dict[int, int | None]) -> bool:
-    node: int | None = source
-    while node is not None and node != goal:
-        node = outlet[node]
-    return node == goal
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RiverArc(Arc):
+    """Carries any amount of water from a node to the one downstream."""
+
+    node: Reservoir | Junction
+
+    def data(self, periods: int, demand_scale: float) -> ArcData:
+        return self._data("river", periods, limit=np.inf)
+
+    def read(self, flows: Floats, into: Volumes) -> None:
+        into.river[self.node.name] = flows
 
 
-def _is_unlimited(link: Link) -> bool:
-    return link.size is None and link.loss < 1 and bool(np.isinf(link.limit).all())
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinkArc(Arc):
+    link: Link
+
+    def data(self, periods: int, demand_scale: float) -> ArcData:
+        return self._data("link", periods, limit=self.link.limit, gain=1 - self.link.loss)
+
+    def read(self, flows: Floats, into: Volumes) -> None:
+        into.flow[self.link.name] = flows
+
+    @property
+    def size(self) -> Size | None:
+        return self.link.size
 
 
-def _storage(reservoir: Reservoir, node: int) -> Arc:
-    return Arc(
-        kind="storage",
-        name=reservoir.name,
-        source=node,
-        # What is stored at the end of one period evaporates during the next.
-        gain=np.append(1 - reservoir.evaporated_share[1:], 0.0),
-        limit=reservoir.ceiling,
-        size=reservoir.capacity,
-        reserve=reservoir.dead_storage,
-    )
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DeliveryArc(Arc):
+    """Carries a demand's supply, charges for its shortage, and passes on its return flow."""
 
+    demand: Demand
+    # The demand's only link, where the arc stands for that too and carries what enters it.
+    link: Link | None
+    # Whether supply beyond the target would gain nothing, so that the solver need not forbid it.
+    ample: bool
 
-def _delivery(demand: Demand, source: int, back: int | None, ample: bool, link: Link | None) -> Arc:
-    arriving = 1.0 if link is None else 1 - link.loss
-    return Arc(
-        kind="ample_delivery" if ample else "delivery",
-        name=demand.name,
-        source=source,
-        destination=back,
-        gain=arriving * demand.return_fraction,
-        limit=demand.target / arriving,
-        weight=demand.weight,
-        merged_link=link,
-    )
+    def data(self, periods: int, demand_scale: float) -> ArcData:
+        target = self.demand.target / self._arriving * demand_scale
+        # A period's part of the index is 100 / periods * weight * (1 - flow / target)^2. The floor
+        # only keeps the square from underflowing.
+        weight = 200 / periods * self.demand.weight
+        return self._data(
+            "ample_delivery" if self.ample else "delivery",
+            periods,
+            limit=target,
+            gain=self._arriving * self.demand.return_fraction,
+            curvature=(target > 0) * weight / np.maximum(target, 1e-100) ** 2,
+            aim=target,
+        )
+
+    def read(self, flows: Floats, into: Volumes) -> None:
+        into.supply[self.demand.name] = flows * self._arriving
+        if self.link is not None:
+            into.flow[self.link.name] = flows
+
+    @property
+    def _arriving(self) -> float:
+        return 1.0 if self.link is None else 1 - self.link.loss

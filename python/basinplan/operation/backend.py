@@ -1,51 +1,56 @@
 """Where solves run: on this machine's threads, or on a Dask cluster."""
 
+import os
 from typing import Protocol
 
-from basinplan.operation.basin import Basin, Request, Solves, available_threads
+from basinplan.operation.basin import Basin
 from basinplan.operation.cancel import Cancel
-
-
-class ClusterError(RuntimeError):
-    """The Dask cluster cannot be reached, or cannot do the work."""
+from basinplan.operation.errors import ClusterError as ClusterError
+from basinplan.operation.requests import Request, Solves
+from basinplan.study.model import Study
 
 
 class Backend(Protocol):
-    def solve(self, request: Request, cancel: Cancel) -> Solves: ...
+    def solve(self, basin: Basin, request: Request, cancel: Cancel) -> Solves: ...
 
     def close(self) -> None: ...
 
 
 class LocalThreads:
-    def __init__(self, basin: Basin, threads: int | None) -> None:
-        self._basin = basin
+    def __init__(self, threads: int | None) -> None:
         self._threads = threads or available_threads()
 
-    def solve(self, request: Request, cancel: Cancel) -> Solves:
-        return self._basin.solve(request, self._threads, cancel)
+    def solve(self, basin: Basin, request: Request, cancel: Cancel) -> Solves:
+        return basin.solve(request, self._threads, cancel)
 
     def close(self) -> None:
         """The threads live only as long as a solve."""
 
 
-def open_backend(basin: Basin, threads: int | None, dask: str | None) -> Backend:
+def available_threads() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def open_backend(study: Study, threads: int | None, dask: str | None) -> Backend:
     if dask is None:
-        return LocalThreads(basin, threads)
-    _require_dask()
+        return LocalThreads(threads)
+    _check_dask(dask)
     from basinplan.operation.cluster import Cluster
 
-    return Cluster(basin, dask)
+    return Cluster(study, dask)
 
 
 def check_cluster(address: str) -> None:
     """Raise `ClusterError`, within seconds, unless a scheduler answers at `address`."""
-    _require_dask()
+    _check_dask(address)
     from basinplan.operation.cluster import connect
 
     connect(address).close()
 
 
-def _require_dask() -> None:
+def _check_dask(address: str) -> None:
     try:
         import distributed  # noqa: F401
     except ImportError:
@@ -53,3 +58,6 @@ def _require_dask() -> None:
             "a cluster needs Dask: install basinplan with its `dask` extra, "
             'for instance pip install ".[dask]" in its folder'
         ) from None
+    # Given no address, Dask would start a cluster of its own.
+    if not address.strip():
+        raise ClusterError("the Dask address is empty; give one such as tcp://HOST:8786")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from basinplan.arrays import Floats
-from basinplan.operation.basin import Solves
+from basinplan.operation.requests import Solves
 from basinplan.study.model import Study
 
 

@@ -5,19 +5,21 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Integral
-from typing import Self, get_args
+from typing import Self
 
 import numpy as np
 
 from basinplan.arrays import Floats
 from basinplan.faults import Fault, StudyError, offer, shown
 from basinplan.operation.backend import open_backend
-from basinplan.operation.basin import Basin, Request, Solves
+from basinplan.operation.basin import Basin
 from basinplan.operation.cancel import Cancel
-from basinplan.operation.core import STATUSES
+from basinplan.operation.core import STATUSES, Options
 from basinplan.operation.evaluation import Evaluation, aggregate, aggregate_index
 from basinplan.operation.forecast import default_look_ahead
+from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.performance import measure
+from basinplan.operation.requests import Request, Solves
 from basinplan.operation.results import Design, Operation
 from basinplan.operation.schedules import build_schedule
 from basinplan.study.model import Study
@@ -43,7 +45,7 @@ class Evaluator:
             raise StudyError([Fault("threads", f"give 1 or more, not {shown(threads)}")])
         self._study = study
         self._basin = Basin(study)
-        self._backend = open_backend(self._basin, threads and min(threads, 4096), dask)
+        self._backend = open_backend(study, threads and min(threads, 4096), dask)
         self._observer = observer
         self.knots = self._basin.planes.knots
 
@@ -61,7 +63,7 @@ class Evaluator:
         parts = [Evaluation.empty(self._study, len(self._basin.planes.probes))]
         for batch in self._batches(sizes, schedules=False):
             scenarios = range(len(self._study.scenarios))
-            request = Request(sizes=batch, scenarios=scenarios, method=self._study.search.solver)
+            request = Request(sizes=batch, scenarios=scenarios)
             parts.append(aggregate(self._study, batch, self._solve(request, cancel)))
         return Evaluation.join(parts)
 
@@ -99,7 +101,7 @@ class Evaluator:
         request = Request(
             sizes=sizes,
             scenarios=[0 if scenario is None else names.index(scenario)],
-            method=self._study.search.solver if operation == "optimal" else operation,
+            operation=operation,
             look_ahead=min(
                 int(look_ahead or default_look_ahead(self._study.calendar)),
                 self._study.calendar.periods,
@@ -122,7 +124,7 @@ class Evaluator:
         """`request` names the one scenario whose schedules, if any, are wanted."""
         study, sizes = self._study, request.sizes
         solves, flows = self._solve_all_scenarios(request, cancel)
-        if operation == "optimal":
+        if OPERATIONS[operation].foresight:
             designs = self.describe(aggregate(study, sizes, solves))
         else:
             indices = aggregate_index(study, solves.index).tolist()
@@ -143,7 +145,7 @@ class Evaluator:
         inflows = study.inflows(scenario)
         for design, row, arc_flows in zip(designs, sizes, flows, strict=True):
             by_period = arc_flows.reshape(study.calendar.periods, -1)
-            schedule = build_schedule(study, self._basin.arcs, scenario, inflows, by_period)
+            schedule = build_schedule(study, self._basin.lowering, scenario, inflows, by_period)
             performance = measure(study, row, scenario, schedule)
             yield replace(design, schedule=schedule, performance=performance)
 
@@ -167,19 +169,20 @@ class Evaluator:
 
     def _solve(self, request: Request, cancel: Cancel | None) -> Solves:
         started = time.perf_counter()
-        solves = self._backend.solve(request, cancel or Cancel())
+        solves = self._backend.solve(self._basin, request, cancel or Cancel())
         if self._observer is not None:
             statuses = Counter[str](STATUSES[code] for code in solves.status.ravel().tolist())
             self._observer(dict(statuses), int(solves.sweeps.sum()), time.perf_counter() - started)
         return solves
 
     def _batches(self, sizes: Floats, *, schedules: bool) -> Iterator[Floats]:
-        arcs = len(self._basin.arcs.arcs)
+        arcs = len(self._basin.lowering.arcs)
         numbers = len(self._study.scenarios) * (4 * arcs + 3 * len(self._basin.planes.probes) + 32)
         numbers += self._study.calendar.periods * arcs * schedules
         count = max(1, _BATCH_BYTES // (8 * numbers))
         # Whole SIMD groups, for two threads at least.
-        count -= count % 16 if count > 16 else 0
+        group = 2 * Options().max_lanes
+        count -= count % group if count > group else 0
         sizes = np.asarray(sizes, dtype=np.float64)
         return (sizes[first : first + count] for first in range(0, len(sizes), count))
 
@@ -195,8 +198,8 @@ def _is_count(value: object) -> bool:
 
 def _check(study: Study, operation: str, look_ahead: int | None, scenario: str | None) -> None:
     faults = []
-    if operation not in get_args(Operation):
-        cure = "use optimal, standard or rolling"
+    if operation not in OPERATIONS:
+        cure = f"use one of {', '.join(OPERATIONS)}"
         faults.append(Fault("operation", f"{shown(operation)} is not an operation; {cure}"))
     if look_ahead is not None and not _is_count(look_ahead):
         message = f"give a whole number of periods, 1 or more, not {shown(look_ahead)}"

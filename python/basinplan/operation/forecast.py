@@ -1,4 +1,4 @@
-"""What rolling operation expects of the future."""
+"""What an operation that plans ahead expects of the future."""
 
 import numpy as np
 

@@ -1,92 +1,54 @@
 """What a solve's prices say about other sizes: marginal values, and a plane under the index.
 
-The lower bound is linear in the limits and the starting storage. Those are piecewise linear in a
-size, so a plane is given by its values at each variable's knots.
+At fixed prices of water, the solver's lower bound is linear in the arcs' limits and in the starting
+storage. Those are piecewise linear in a size, so the bound at every other design is a sum of one
+piecewise linear function for each variable. That is a *plane*, given by its values at the
+variables' *knots*.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
+from basinplan import _cddp
 from basinplan.arrays import Floats
-from basinplan.operation.arcs import Arcs
-from basinplan.study.model import Reservoir, Study
-
-# A ceiling that changes every period puts as many kinks in the usable storage. They are concave in
-# the index, so a chord across some of them is still a bound.
-MAX_CEILING_KINKS = 16
-
-
-def starting_storage(reservoir: Reservoir, capacity: Floats) -> Floats:
-    usable = np.maximum(capacity - reservoir.dead_storage, 0.0)
-    return np.minimum(reservoir.initial_fraction * usable, reservoir.initial_volume)
-
-
-def carried_in(reservoir: Reservoir, capacity: Floats) -> Floats:
-    """The starting storage that the first period's evaporation leaves."""
-    return starting_storage(reservoir, capacity) * float(1 - reservoir.evaporated_share[0])
-
-
-@dataclass(frozen=True, eq=False)
-class Prices:
-    """The fields of a solve that belong to its bound, each (solves, ...)."""
-
-    initial_prices: Floats
-    size_prices: Floats
-    limit_values: Floats
-    probe_values: Floats
+from basinplan.operation.lowering import Lowering
+from basinplan.study.model import Study
 
 
 class Planes:
-    def __init__(self, study: Study, arcs: Arcs) -> None:
-        arc_of = {arc.size.name: a for a, arc in enumerate(arcs.arcs) if arc.size is not None}
-        self.arcs = [arc_of[variable.name] for variable in study.variables]
-        # A reservoir's storage arc has the reservoir's own number.
-        self._reservoirs = [
-            study.reservoirs[arc] if arc < len(study.reservoirs) else None for arc in self.arcs
-        ]
+    def __init__(self, study: Study, lowering: Lowering) -> None:
+        self._arcs = [lowering.arc_of_size[variable.name] for variable in study.variables]
         self.knots = tuple(
-            _knots(variable.lower, variable.upper, reservoir)
-            for variable, reservoir in zip(study.variables, self._reservoirs, strict=True)
+            np.unique(np.clip([v.lower, *lowering.arcs[arc].kinks(), v.upper], v.lower, v.upper))
+            for v, arc in zip(study.variables, self._arcs, strict=True)
         )
+        # The solver values each arc's limits at these sizes.
         self.probes = tuple(
             (arc, size)
-            for arc, knots in zip(self.arcs, self.knots, strict=True)
+            for arc, knots in zip(self._arcs, self.knots, strict=True)
             for size in knots.tolist()
         )
+        # A reservoir's size moves its starting storage too.
+        self._storage = {arc.size.name: (r, arc) for r, arc in enumerate(lowering.storage)}
+        self._names = study.size_names
 
-    def of(self, sizes: Floats, bound: Floats, prices: Prices) -> tuple[Floats, Floats, Floats]:
+    def of(
+        self, sizes: Floats, bound: Floats, outcomes: "_cddp.Outcomes"
+    ) -> tuple[Floats, Floats, Floats]:
         """Each solve's marginal values, plane offset and plane, from its (variables,) sizes."""
-        marginal = -prices.size_prices[:, self.arcs]
-        offset, plane = bound.copy(), -prices.probe_values
+        marginal = -outcomes["size_prices"][:, self._arcs]
+        offset, plane = bound.copy(), -outcomes["probe_values"]
         first = 0
-        for v, (arc, reservoir) in enumerate(zip(self.arcs, self._reservoirs, strict=True)):
-            knots, size = self.knots[v], sizes[:, v]
-            offset += prices.limit_values[:, arc]
-            if reservoir is not None:
-                price = prices.initial_prices[:, arc]
-                offset += price * carried_in(reservoir, size)
-                at_knots = np.outer(price, carried_in(reservoir, knots))
+        for name, arc, knots, size, slope in zip(
+            self._names, self._arcs, self.knots, sizes.T, marginal.T, strict=True
+        ):
+            offset += outcomes["limit_values"][:, arc]
+            if name in self._storage:
+                reservoir, storage = self._storage[name]
+                price = outcomes["initial_prices"][:, reservoir]
+                offset += price * storage.starting_water(size)
+                at_knots = np.outer(price, storage.starting_water(knots))
                 plane[:, first : first + len(knots)] -= at_knots
-                marginal[:, v] -= price * _carried_in_slope(reservoir, size)
+                slope -= price * storage.starting_water_slope(size)
             first += len(knots)
-        return marginal, offset, plane
-
-
-def _carried_in_slope(reservoir: Reservoir, capacity: Floats) -> Floats:
-    """At a kink, the slope towards a larger reservoir."""
-    usable = capacity - reservoir.dead_storage
-    growing = (usable >= 0) & (reservoir.initial_fraction * usable < reservoir.initial_volume)
-    return growing * reservoir.initial_fraction * float(1 - reservoir.evaporated_share[0])
-
-
-def _knots(lower: float, upper: float, reservoir: Reservoir | None) -> Floats:
-    kinks = np.empty(0)
-    if reservoir is not None:
-        dead = reservoir.dead_storage
-        kinks = np.unique(dead / reservoir.ceiling[reservoir.ceiling > 0])
-        kinks = kinks[(lower < kinks) & (kinks < upper)]
-        if len(kinks) > MAX_CEILING_KINKS:
-            kinks = kinks[np.linspace(0, len(kinks) - 1, MAX_CEILING_KINKS).astype(int)]
-        kinks = np.append(kinks, [dead, dead + reservoir.initial_volume])
-    return np.unique(np.clip(np.append(kinks, [lower, upper]), lower, upper))
+        # Adding 0 turns -0.0 into 0.0.
+        return marginal + 0.0, offset, plane
