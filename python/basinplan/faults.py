@@ -88,8 +88,8 @@ def offer(word: str, choices: Iterable[str]) -> str:
     return f"choose from {listed(choices)}" if choices else "there are none"
 
 
-class Findings:
-    """The faults and warnings of one document, each told with the name of its element."""
+class FaultLog:
+    """Collects the faults and warnings of one document, each with its element's name and line."""
 
     MOST_FAULTS = 200
 
@@ -107,12 +107,12 @@ class Findings:
         self.faults.append(Fault(place_of(route), text, source))
         if len(self.faults) == self.MOST_FAULTS:
             self.faults.append(Fault("", f"checking stopped after {self.MOST_FAULTS} faults"))
-            self.stop_at_faults()
+            self.raise_faults()
 
     def warn(self, route: Route, message: str) -> None:
         self.warnings.append(f"{self.element(route) or place_of(route)}: {message}")
 
-    def stop_at_faults(self) -> None:
+    def raise_faults(self) -> None:
         if self.faults:
             raise StudyError(self.faults) from None
 
@@ -126,6 +126,9 @@ class Findings:
                     if isinstance(name, str | int):
                         return f"{section.removesuffix('s')} {shown(name)}"
         return ""
+
+
+Findings = FaultLog
 
 
 def place_of(route: Route) -> str:

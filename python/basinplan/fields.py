@@ -79,9 +79,12 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Amount = Annotated[Number, Field(ge=0, le=limits.MAX_MAGNITUDE)]
 Positive = Annotated[Number, Field(gt=0, le=limits.MAX_MAGNITUDE)]
+Signed = Annotated[Number, Field(ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 WHOLE = BeforeValidator(whole_number)
 Count = Annotated[int, Field(strict=True, ge=1, lt=2**31), WHOLE]
+Year = Annotated[int, Field(strict=True, ge=0, le=9999), WHOLE]
+Flag = Annotated[bool, Field(strict=True)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63), WHOLE]
 Text = Annotated[str, Field(strict=True, max_length=4096), BeforeValidator(as_text)]
 Name = Annotated[

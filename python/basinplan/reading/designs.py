@@ -9,8 +9,7 @@ import numpy as np
 
 from basinplan import limits
 from basinplan.arrays import Floats
-from basinplan.faults import Fault, Findings, Refusal, StudyError, listed, offer, shown
-from basinplan.reading.elements import unpriced
+from basinplan.faults import Fault, FaultLog, Refusal, StudyError, listed, offer, shown
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size
 
@@ -20,26 +19,26 @@ def design_matrix(study: Study, designs: Sequence[Mapping[str, float]]) -> Float
     if len(designs) > limits.MAX_DESIGNS:
         message = f"{len(designs):,} designs; the limit is {limits.MAX_DESIGNS:,} at a time"
         raise StudyError([Fault("designs", message)])
-    findings = Findings(None)
+    log = FaultLog(None)
     variables = {size.name: size for size in study.variables}
     matrix = np.zeros((len(designs), len(variables)))
     for row, design in enumerate(designs):
         if not isinstance(design, Mapping):
-            findings.fault(("designs", row), f"expected sizes by name, not {shown(design)}")
+            log.fault(("designs", row), f"expected sizes by name, not {shown(design)}")
             continue
         for name in design:
             if name not in variables:
-                findings.fault(("designs", row, str(name)), _unknown_size(study, str(name)))
+                log.fault(("designs", row, str(name)), _unknown_size(study, str(name)))
         if absent := [name for name in variables if name not in design]:
-            findings.fault(("designs", row), f"no size is given for {listed(absent)}")
+            log.fault(("designs", row), f"no size is given for {listed(absent)}")
         for column, (name, size) in enumerate(variables.items()):
             if name not in design:
                 continue
             if reason := _unusable(size, design[name]):
-                findings.fault(("designs", row, name), reason)
+                log.fault(("designs", row, name), reason)
             else:
                 matrix[row, column] = design[name]
-    findings.stop_at_faults()
+    log.raise_faults()
     return matrix + 0.0  # turns -0.0 into 0.0
 
 
@@ -48,17 +47,17 @@ def read_designs(study: Study, path: str | os.PathLike[str]) -> list[dict[str, f
     # The readers' imports are paid for only by those who give a file.
     from basinplan.reading.design_table import read_design_table
 
-    findings = Findings(None)
+    log = FaultLog(None)
     designs = []
     try:
         for values, places in read_design_table(study, Path(path)):
             for size, value, place in zip(study.variables, values, places, strict=True):
                 if reason := _unusable(size, value):
-                    findings.fault((), f"{place}: {reason}")
+                    log.fault((), f"{place}: {reason}")
             designs.append(dict(zip(study.size_names, values, strict=True)))
     except Refusal as refusal:
-        findings.fault((), str(refusal))
-    findings.stop_at_faults()
+        log.fault((), str(refusal))
+    log.raise_faults()
     return designs
 
 
@@ -77,7 +76,7 @@ def _unusable(size: Size, value: object) -> str | None:
         return f"expected a number, not {shown(value)}"
     if value < 0 or not value <= limits.MAX_MAGNITUDE:
         return f"expected a size from 0 to {limits.MAX_MAGNITUDE:g}, not {shown(value)}"
-    return None if size.lower <= float(value) <= size.upper else unpriced(size, float(value))
+    return None if size.lower <= float(value) <= size.upper else size.why_unpriced(float(value))
 
 
 def range_warnings(study: Study, matrix: Floats) -> list[str]:

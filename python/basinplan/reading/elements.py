@@ -1,138 +1,165 @@
-"""Builds a study's elements and scenarios from their checked specs."""
+"""Turns a study's elements, as written, into the model: series become arrays, and sizes `Size`s."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
-from basinplan import limits
 from basinplan.arrays import Floats
-from basinplan.faults import Findings, Refusal, Route, shown
-from basinplan.reading.forms import Capacity, Constant, Monthly, Options, Range, Series
-from basinplan.reading.network import is_sized
-from basinplan.reading.schema import (
-    Bootstrap,
-    Cost,
-    DemandSpec,
-    JunctionSpec,
-    LinkSpec,
-    ReservoirSpec,
-    ScenarioSpec,
-)
+from basinplan.faults import FaultLog, Refusal, Route, shown
+from basinplan.reading.patterns import read_pattern
 from basinplan.reading.series import SeriesReader
 from basinplan.records.keys import FileSeries
 from basinplan.study.bootstrap import Future, Years
-from basinplan.study.model import Calendar, Demand, Junction, Link, Reservoir, Scenario
+from basinplan.study.elements import INFLOW, Link, LinkKeys, Node, Reservoir, ReservoirKeys
+from basinplan.study.forms import Constant, Keys, Monthly, Options, PerPeriod, Range, Series
+from basinplan.study.model import Calendar
+from basinplan.study.scenarios import Bootstrap, Scenario
 from basinplan.study.sizes import CostCurve, Size
+
+K = TypeVar("K", bound=Keys)
+N = TypeVar("N", bound=Node)
+
+_M3_PER_MM_KM2 = 1e3
 
 
 class Builder:
-    def __init__(self, calendar: Calendar | None, series: SeriesReader, findings: Findings) -> None:
+    def __init__(
+        self,
+        calendar: Calendar | None,
+        series: SeriesReader,
+        log: FaultLog,
+        phase_years: Sequence[int] = (),
+    ) -> None:
+        """`calendar` is None when `time` is at fault, which leaves little to check."""
         self._calendar = calendar
         self._series = series
-        self._findings = findings
+        self._log = log
+        self._phase_years = phase_years
         self._years: Years | None = None
+        self._losing: set[str] = set()
         # The inflows that differ from year to year, from which a bootstrap draws.
         self._records: dict[str, Floats] = {}
 
-    def junction(self, spec: JunctionSpec, route: Route) -> Junction:
-        inflow = self._series.read(spec.inflow, (*route, "inflow"))
-        if is_listed(spec.inflow):
-            self._records[spec.name] = inflow
-        return Junction(name=spec.name, inflow=inflow, downstream=spec.downstream)
+    def read(self, written: K, route: Route) -> K:
+        """A copy in which each `PerPeriod` key, at any depth, holds its array."""
+        changes: dict[str, object] = {}
+        for name, field in type(written).model_fields.items():
+            value, at = getattr(written, name), (*route, field.alias or name)
+            mark = next((mark for mark in field.metadata if isinstance(mark, PerPeriod)), None)
+            if isinstance(value, Keys):
+                changes[name] = self.read(value, at)
+            elif mark is None or value is None:
+                continue
+            elif value == field.default:
+                changes[name] = self._constant(value)
+            elif mark.kind in ("volume", "depth"):
+                signed = bool(mark.signed_by and getattr(written, mark.signed_by))
+                changes[name] = self._amounts(value, at, mark, signed=signed)
+            else:
+                changes[name] = self._pattern(value, at, mark)
+        return written.model_copy(update=changes)
 
-    def reservoir(self, spec: ReservoirSpec, route: Route) -> Reservoir:
-        fraction, volume = 0.5, math.inf
-        if spec.initial is not None:
-            fraction = 1.0 if spec.initial.fraction is None else spec.initial.fraction
-            volume = math.inf if spec.initial.volume is None else spec.initial.volume
-        inflow = self.junction(spec, route).inflow
-        evaporated = self._series.constant(0.0)
-        if spec.evaporation is not None:
-            at = (*route, "evaporation", "depth")
-            depth = self._series.read(spec.evaporation.depth, at, depth=True)
-            whole_depth = 1000 * spec.evaporation.mean_depth
-            evaporated = np.minimum(depth, whole_depth) / whole_depth
-        unit = self._series.volume.name
-        return Reservoir(
-            name=spec.name,
-            inflow=inflow,
-            downstream=spec.downstream,
-            capacity=self._size(spec.name, spec.capacity, spec.cost, unit, route),
-            initial_fraction=fraction,
-            initial_volume=volume,
-            dead_storage=spec.dead_storage,
-            ceiling=self._series.ceiling(spec.ceiling, (*route, "ceiling")),
-            evaporated_share=evaporated,
-        )
+    def node(self, written: N, route: Route) -> N:
+        node = self.read(written, route)
+        if is_listed(written.inflow):
+            self._records[node.name] = node.inflow
+        if node.losing:
+            self._losing.add(node.name)
+        return node
 
-    def demand(self, spec: DemandSpec, route: Route) -> Demand:
-        return Demand(
-            name=spec.name,
-            target=self._series.read(spec.target, (*route, "target")),
-            weight=spec.weight,
-            returns_to=spec.returns.to if spec.returns else None,
-            return_fraction=spec.returns.fraction if spec.returns else 0.0,
-        )
+    def reservoir(self, written: ReservoirKeys, route: Route) -> Reservoir:
+        keys = self.node(written, route)
+        volume, evaporation = self._series.volume, keys.evaporation
+        keys.capacity = self._size(written, written.capacity, volume.name, route)
+        share = loss = self._constant(0.0)
+        if evaporation and evaporation.mean_depth:
+            whole_depth = 1000 * evaporation.mean_depth
+            share = np.minimum(evaporation.depth, whole_depth) / whole_depth
+        elif evaporation:
+            base, slope = evaporation.area_line(keys.capacity, keys.dead_storage)
+            per_km2 = evaporation.depth * (_M3_PER_MM_KM2 / volume.amount)
+            share, loss = np.clip(per_km2 * min(slope, 1e200), 0, 1), per_km2 * base
+        return Reservoir.model_construct(**dict(keys), evaporated_share=share, surface_loss=loss)
 
-    def link(self, spec: LinkSpec, route: Route) -> Link:
-        capacity, at, size = spec.capacity, (*route, "capacity"), None
+    def link(self, written: LinkKeys, route: Route) -> Link:
+        capacity, at, size = written.capacity, (*route, "capacity"), None
+        volumes = PerPeriod(Series, "volume")
         if capacity is None or isinstance(capacity, list | Monthly | FileSeries):
-            if spec.cost is not None:
+            if written.cost is not None:
                 message = "a cost needs a size: make `capacity` a number, {min, max} or {options}"
-                self._findings.fault((*route, "cost"), message)
+                self._log.fault((*route, "cost"), message)
             limit = (
-                self._series.constant(math.inf)
+                self._constant(math.inf)
                 if capacity is None
-                else self._series.read(capacity, at)
+                else self._amounts(capacity, at, volumes)
             )
-        elif isinstance(capacity, float | Constant) and not is_sized(spec):
-            limit = self._series.read(capacity, at)
+        elif isinstance(capacity, float | Constant) and (
+            written.cost is None or _first_negative(capacity)
+        ):
+            limit = self._amounts(capacity, at, volumes)
         else:
             unit = None if isinstance(capacity, float) else capacity.unit
             limit, unit_name = self._series.one_unit(unit, at)
             sized = capacity.value * capacity.scale if isinstance(capacity, Constant) else capacity
-            size = self._size(spec.name, sized, spec.cost, unit_name, route)
-        return Link(
-            name=spec.name,
-            source=spec.source,
-            destination=spec.to,
-            loss=spec.loss,
-            size=size,
-            limit=limit,
-        )
+            size = self._size(written, sized, unit_name, route)
+        keys = self.read(written, route)
+        energy = keys.hydropower.mwh_per_m3 * self._series.volume.amount if keys.hydropower else 0.0
+        return Link.model_construct(**dict(keys), size=size, limit=limit, energy=energy)
 
-    def scenarios(self, spec: ScenarioSpec, route: Route) -> list[Scenario]:
+    def scenarios(self, written: Scenario, route: Route) -> list[Scenario]:
         """One scenario, or a bootstrap's futures. The nodes must have been built."""
+        given: Mapping[str, Any] = written.inflow
         replaced = {
-            name: self._series.read(series, (*route, "inflow", name))
-            for name, series in spec.inflow.items()
+            name: self._amounts(
+                series, (*route, "inflow", name), INFLOW, signed=name in self._losing
+            )
+            for name, series in given.items()
         }
-        inflows: dict[str, Mapping[str, Floats]] = {spec.name: replaced}
-        if isinstance(spec.bootstrap, Bootstrap) and self._calendar is not None:
-            kept = {name: v for name, v in replaced.items() if not is_listed(spec.inflow[name])}
+        inflows: dict[str, Mapping[str, Floats]] = {written.name: replaced}
+        if isinstance(draw := written.bootstrap, Bootstrap) and self._calendar is not None:
+            kept = {name: v for name, v in replaced.items() if not is_listed(given[name])}
             records = {n: v for n, v in (self._records | replaced).items() if n not in kept}
-            seed, block_years = spec.bootstrap.seed, spec.bootstrap.block_years
             try:
-                years = self._whole_years(self._calendar, block_years, has_records=bool(records))
+                years = self._whole_years(self._calendar, draw.block_years, bool(records))
                 inflows = {
-                    f"{spec.name}-{number}": Future(years, records, kept, seed, number, block_years)
-                    for number in range(1, spec.bootstrap.count + 1)
+                    f"{written.name}-{number}": Future(
+                        years, records, kept, draw.seed, number, draw.block_years
+                    )
+                    for number in range(1, draw.count + 1)
                 }
             except Refusal as refusal:
-                self._findings.fault((*route, "bootstrap"), str(refusal))
+                self._log.fault((*route, "bootstrap"), str(refusal))
+        shared = {"weight": written.weight / len(inflows), "bootstrap": None}
         return [
-            Scenario(
-                name=name,
-                weight=spec.weight / len(inflows),
-                inflow_scale=spec.inflow_scale,
-                demand_scale=spec.demand_scale,
-                inflow=inflow,
-            )
+            written.model_copy(update={**shared, "name": name, "inflow": inflow})
             for name, inflow in inflows.items()
         ]
 
-    def _whole_years(self, calendar: Calendar, block_years: int, *, has_records: bool) -> Years:
+    def _constant(self, value: float) -> Floats:
+        """A view of one number, which takes no memory however long the record is."""
+        return np.broadcast_to(value, self._calendar.periods if self._calendar else 1)
+
+    def _amounts(
+        self, series: Series, route: Route, mark: PerPeriod, *, signed: bool = False
+    ) -> Floats:
+        if not signed and (negative := _first_negative(series)):
+            inner, value = negative
+            cure = mark.negative_cure and f"; {mark.negative_cure}"
+            self._log.fault((*route, *inner), f"expected 0 or more, not {shown(value)}{cure}")
+            return self._constant(0.0)
+        return self._series.read(series, route, depth=mark.kind == "depth")
+
+    def _pattern(self, pattern: Any, route: Route, mark: PerPeriod) -> Floats:
+        if self._calendar is not None:
+            try:
+                return read_pattern(pattern, self._calendar, last_day=mark.kind == "last_day")
+            except Refusal as refusal:
+                self._log.fault(route, str(refusal))
+        return self._constant(0.0)
+
+    def _whole_years(self, calendar: Calendar, block_years: int, has_records: bool) -> Years:
         if calendar.edges is None:
             raise Refusal("a bootstrap draws whole years; give `time` a start, end and step")
         if not has_records:
@@ -145,7 +172,7 @@ class Builder:
         return self._years
 
     def _size(
-        self, name: str, capacity: Capacity, cost: Cost | None, unit: str, route: Route
+        self, work: ReservoirKeys | LinkKeys, capacity: object, unit: str, route: Route
     ) -> Size:
         options: tuple[float, ...] = ()
         if isinstance(capacity, Options):
@@ -154,39 +181,35 @@ class Builder:
         elif isinstance(capacity, Range):
             lower, upper = capacity.min, capacity.max
         else:
+            assert isinstance(capacity, float)
             lower = upper = capacity
-        curve = CostCurve()
-        if cost is not None:
-            table = tuple((size, price) for size, price in cost.table or ())
-            curve = CostCurve(**cost.model_dump(exclude={"table"}), table=table)
         size = Size(
-            name=name,
+            name=work.name,
             lower=lower,
             upper=upper,
             options=options,
             is_variable=not isinstance(capacity, float),
-            cost=curve,
+            cost=work.cost or CostCurve(),
             unit=unit,
+            first_phase=sum(year < (work.earliest or 0) for year in self._phase_years),
         )
-        if reason := unpriced(size, lower) or unpriced(size, upper):
-            self._findings.fault((*route, "cost"), reason)
+        if reason := size.why_unpriced(lower) or size.why_unpriced(upper):
+            self._log.fault((*route, "cost"), reason)
         return size
 
 
-def is_listed(series: Series | Range | Options | None) -> bool:
+def is_listed(series: object) -> bool:
     """Whether the canonical document holds one value of it for each period."""
     return isinstance(series, list | FileSeries)
 
 
-def unpriced(size: Size, value: float) -> str | None:
-    """Why `value` has no cost, if it has none."""
-    table = size.cost.table
-    if table and not table[0][0] <= value <= table[-1][0]:
-        return (
-            f"the cost table runs from {shown(table[0][0])} to {shown(table[-1][0])}, which leaves "
-            f"out the size {shown(value)}; add a row that covers it"
-        )
-    with np.errstate(over="ignore", invalid="ignore"):
-        if not size.cost(value) <= limits.MAX_MAGNITUDE**2:
-            return f"the cost of the size {shown(value)} is too large to work with"
-    return None
+def _first_negative(series: Series) -> tuple[Route, float] | None:
+    """The first negative value written in the study itself, and its place within the series."""
+    if isinstance(series, float):
+        return ((), series) if series < 0 else None
+    if isinstance(series, Constant):
+        return (("value",), series.value) if series.value < 0 else None
+    if isinstance(series, FileSeries):
+        return None
+    key, values = ((), series) if isinstance(series, list) else (("monthly",), series.monthly)
+    return next((((*key, i), value) for i, value in enumerate(values) if value < 0), None)

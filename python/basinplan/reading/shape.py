@@ -1,15 +1,16 @@
 """Checks a document against the schema, and words what is wrong for a planner."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from basinplan.faults import Findings, Route, closest, offer, shown
+from basinplan.faults import FaultLog, Route, closest, offer, shown
 from basinplan.fields import Spec
-from basinplan.reading import forms, schema
 from basinplan.reading.schema import StudySpec
+from basinplan.study.forms import Written
 
 # Stands in for a name that is itself at fault, so that the other checks can go on and pass it by.
 UNKNOWN = "\N{REPLACEMENT CHARACTER}"
@@ -27,7 +28,9 @@ _EXPECTED = {
     "int_type": "a whole number",
     "string_type": "text",
     "string_unicode": "valid Unicode text",
+    "bool_type": "true or false",
     "list_type": "a list",
+    "tuple_type": "a list",
     "dict_type": "a mapping of names to values",
     "invalid_key": "a key that is text",
     "greater_than": "a number above {gt}",
@@ -40,13 +43,13 @@ _EXPECTED = {
 S = TypeVar("S", bound=Spec)
 
 
-def check_shape(document: Mapping[str, Any], findings: Findings) -> tuple[StudySpec, set[str]]:
+def check_shape(document: Mapping[str, Any], log: FaultLog) -> tuple[StudySpec, set[str]]:
     """The document's sound part, and the sections of which nothing could be kept.
 
     Whatever is at fault is reported and then dropped or stood in for, so that the checks across
     elements still run and the user learns of every mistake at once.
     """
-    spec, routes = validated(StudySpec, document, findings)
+    spec, routes = validated(StudySpec, document, log)
     if spec is not None:
         return spec, set()
     rest = {key: document[key] for key in StudySpec.known_keys() if key in document}
@@ -73,14 +76,14 @@ def check_shape(document: Mapping[str, Any], findings: Findings) -> tuple[StudyS
     try:
         return StudySpec.model_validate({"time": {"periods": 1}, "demands": []} | rest), lost
     except ValidationError:
-        findings.stop_at_faults()
+        log.raise_faults()
         raise
 
 
 def validated(
-    model: type[S], given: object, findings: Findings, at: Route = ()
+    model: type[S], given: object, log: FaultLog, at: Route = ()
 ) -> tuple[S | None, list[Route]]:
-    """The model, or else None and the routes of the faults, which are added to `findings`."""
+    """The model, or else None and the routes of the faults, which are added to `log`."""
     try:
         return model.model_validate(given), []
     except ValidationError as failure:
@@ -91,22 +94,26 @@ def validated(
             *error["loc"][:-1],
             closest(str(error["loc"][-1]), _model_at(model, error["loc"]).known_keys()),
         )
-        for error in errors[: findings.MOST_FAULTS]
+        for error in errors[: log.MOST_FAULTS]
         if error["type"] == "extra_forbidden"
     }
     for error in errors:
         route = _route(error)
         routes.append(route)
         if error["type"] != "missing" or error["loc"] not in misspelt:
-            findings.fault((*at, *route), _message(model, error))
+            log.fault((*at, *route), _message(model, error))
     return None, routes
 
 
 def _tagged(part: str | int) -> str | None:
     """The form that a step of an error's location stands for, if it is a union's tag."""
     name = str(part)[1:-1]
-    is_form = name in ("number", "list", "word") or hasattr(forms, name) or hasattr(schema, name)
-    return name if part == f"<{name}>" and is_form else None
+    return name if part == f"<{name}>" and name in _form_names() else None
+
+
+@cache
+def _form_names() -> set[str]:
+    return {"number", "list", "word", "names", *(m.__name__ for m in models_under(StudySpec))}
 
 
 def _route(error: ErrorDetails) -> Route:
@@ -123,14 +130,31 @@ def _models_in(annotation: object) -> Iterator[type[Spec]]:
         yield annotation
 
 
+def models_of(model: type[Spec], key: str) -> list[type[Spec]]:
+    """The mappings in which a file may write this key of `model`."""
+    for name, field in model.model_fields.items():
+        if key == (field.alias or name):
+            written = (mark.form for mark in field.metadata if isinstance(mark, Written))
+            return list(_models_in(next(written, field.annotation)))
+    return []
+
+
+def models_under(model: type[Spec]) -> Iterator[type[Spec]]:
+    """`model`, and every mapping that can be written within it."""
+    yield model
+    for key in model.known_keys():
+        for inner in models_of(model, key):
+            yield from models_under(inner)
+
+
 def _model_at(model: type[Spec], location: Route, *, inside: bool = False) -> type[Spec]:
     """The model that holds the last key of `location`; with `inside`, that key's own model."""
     choices = [model]
     for part in location if inside else location[:-1]:
         if form := _tagged(part):
             choices = [choice for choice in choices if choice.__name__ == form] or choices
-        elif choices and part in choices[0].model_fields:
-            choices = list(_models_in(choices[0].model_fields[str(part)].annotation))
+        elif choices and part in choices[0].known_keys():
+            choices = models_of(choices[0], str(part))
     return choices[0] if choices else model
 
 
@@ -153,7 +177,7 @@ def _message(model: type[Spec], error: ErrorDetails) -> str:
     if kind in ("too_short", "too_long"):
         bound = context.get("min_length", context.get("max_length"))
         word = "at least" if kind == "too_short" else "at most"
-        exact = "monthly" in location or location[-2:-1] == ("table",)
+        exact = location[-1] in ("monthly", "dekads") or location[-2:-1] in (("table",), ("area",))
         return f"expected {'' if exact else word + ' '}{bound} values, not {len(given)}"
     if kind == "literal_error":
         match = closest(str(given), context["expected"].split("'")[1::2])

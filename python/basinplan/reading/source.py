@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from basinplan import limits
-from basinplan.faults import Fault, Findings, Refusal, Route, StudyError, shown
+from basinplan.faults import Fault, FaultLog, Refusal, Route, StudyError, shown
 from basinplan.records.text import decode, read_bytes
 
 # PyYAML only splits the text into events, in C where it can. Scalars get their types here, by YAML
@@ -33,8 +33,8 @@ _WORDS: dict[str, object] = {
 }  # fmt: skip
 
 
-def read_source(path: Path) -> tuple[Any, Findings]:
-    """The file's document, and findings that know its lines and hold its repeated keys."""
+def read_source(path: Path) -> tuple[Any, FaultLog]:
+    """The file's document, and a log that knows its lines and holds its repeated keys."""
     name = str(path) if str(path).isprintable() else shown(str(path))
     try:
         text, guess = decode(read_bytes(path, limits.MAX_STUDY_BYTES))
@@ -47,20 +47,21 @@ def read_source(path: Path) -> tuple[Any, Findings]:
     document = tree.read_json(text) if re.match(r"\s*\{", text) else None
     if document is None:
         document = tree.read_yaml(text)
-    findings = Findings(document, tree.sources)
-    findings.faults += tree.repeats
+    log = FaultLog(document, tree.sources)
+    log.faults += tree.repeats
     if guess and not re.sub(r"(?m)(^|\s)#.*", "", text).isascii():
-        findings.warnings.append(
-            f"{name} was read as {guess}; if names look wrong, save it as UTF-8"
-        )
-    return document, findings
+        log.warnings.append(f"{name} was read as {guess}; if names look wrong, save it as UTF-8")
+    return document, log
 
 
 def _scalar(text: str, route: Route) -> object:
     key = route[-1] if route else None
-    # Under a scenario's `inflow`, keys are names of nodes and say nothing of their values.
-    if len(route) == 4 and route[0] == "scenarios" and route[2] == "inflow":
-        key = None
+    match route:
+        case ("rules", int(), "reservoirs", *_):
+            key = "name"
+        # These mappings' keys are names of elements, and say nothing of their values.
+        case ("scenarios", int(), "inflow", _) | ("rules" | "phases", int(), str(), str()):
+            key = None
     if key in _TEXT_KEYS or route[-2:-1] == ("where",):
         blanks = ("", "~", "null") if key in ("downstream", "currency", "encoding") else ("",)
         return None if text in blanks else text
@@ -206,7 +207,7 @@ class _Tree:
                         raise self._error(event, "`<<` merges mappings only")
                     merged = base | merged
                 continue
-            if key in values and len(self.repeats) < Findings.MOST_FAULTS // 2:
+            if key in values and len(self.repeats) < FaultLog.MOST_FAULTS // 2:
                 first = self.sources[inner].rpartition(", ")[2]
                 message = f"the key {shown(key)} is repeated from {first}; keep one"
                 self.repeats.append(Fault("", message, self._source(event)))

@@ -2,7 +2,8 @@
 
 A Study message mirrors the study's document key for key, so both directions follow the message's
 descriptor, and a new key needs only a new field. The exceptions are the values that have no keys:
-a `form` message stands for whichever member is set, `Numbers` for a list, `CostPoint` for a pair.
+a `form` message stands for whichever member is set, `Numbers` for a list, `NamedNumbers` for a
+mapping of names, and `CostPoint` and `AreaPoint` for pairs.
 """
 
 from collections.abc import Mapping
@@ -21,6 +22,9 @@ from basinplan.v1 import study_pb2 as pb
 # Python object, so longer lists are refused before they are converted.
 MAX_ELEMENTS = 200_000
 
+_WRAPPERS = (pb.Numbers.DESCRIPTOR, pb.NamedNumbers.DESCRIPTOR)
+_PAIRS = (pb.CostPoint.DESCRIPTOR, pb.AreaPoint.DESCRIPTOR)
+
 
 def study_to_message(study: Study) -> pb.Study:
     return pb.Study(**_fields(pb.Study.DESCRIPTOR, study.document))
@@ -31,12 +35,21 @@ def study_from_message(message: pb.Study) -> Study:
     return parse_study(_Reader().read(message))
 
 
+def rule_to_message(rule: Mapping[str, Any]) -> pb.Rule:
+    """`rule` is as a study writes it."""
+    return pb.Rule(**_fields(pb.Rule.DESCRIPTOR, rule))
+
+
+def rule_from_message(message: pb.Rule) -> dict[str, Any]:
+    return dict(_Reader().read(message))
+
+
 def _fields(kind: Any, value: Any) -> dict[str, Any]:
     """The constructor arguments of the message of descriptor `kind` that holds `value`."""
-    if kind is pb.Numbers.DESCRIPTOR:
+    if kind in _WRAPPERS:
         return {"values": value}
-    if kind is pb.CostPoint.DESCRIPTOR:
-        return dict(zip(("size", "cost"), value, strict=True))
+    if kind in _PAIRS:
+        return {field.name: item for field, item in zip(kind.fields, value, strict=True)}
     if "form" in kind.oneofs_by_name:
         member = next(field for field in kind.fields if _fits(field, value))
         return {member.name: _field(member, value)}
@@ -65,6 +78,8 @@ def _fits(member: Any, value: Any) -> bool:
         return isinstance(value, str if member.enum_type else int | float)
     if kind is pb.Numbers.DESCRIPTOR:
         return isinstance(value, list | tuple)
+    if kind is pb.NamedNumbers.DESCRIPTOR:
+        return isinstance(value, Mapping)
     if "form" in kind.oneofs_by_name:
         return any(_fits(field, value) for field in kind.fields)
     return isinstance(value, Mapping) and all(key in kind.fields_by_name for key in value)
@@ -81,12 +96,13 @@ class _Reader:
         self._room = MAX_ELEMENTS
 
     def read(self, message: Message) -> Any:
-        if isinstance(message, pb.Numbers):
-            return message.values[:]
-        if isinstance(message, pb.CostPoint):
-            return [message.size, message.cost]
+        kind = message.DESCRIPTOR
+        if kind in _WRAPPERS:
+            return self._value(kind.fields[0], getattr(message, kind.fields[0].name))
+        if kind in _PAIRS:
+            return [getattr(message, field.name) for field in kind.fields]
         values = {field.name: self._value(field, value) for field, value in message.ListFields()}
-        if "form" in message.DESCRIPTOR.oneofs_by_name:
+        if "form" in kind.oneofs_by_name:
             return next(iter(values.values()), None)
         return {key: value for key, value in values.items() if value is not None}
 
@@ -102,5 +118,6 @@ class _Reader:
             limit = f"the study lists more than {MAX_ELEMENTS:,} elements in all: make it smaller"
             raise StudyError([Fault(field.name, limit)])
         if _is_map(field):
-            return {key: self.read(value[key]) for key in sorted(value)}
+            entry = field.message_type.fields_by_name["value"]
+            return {key: self._value(entry, value[key]) for key in sorted(value)}
         return [self.read(item) for item in value]

@@ -1,11 +1,11 @@
 """Warnings about a study that is valid, but probably not what its author meant."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from basinplan.faults import shown
 from basinplan.records.periods import lengths
-from basinplan.study.model import Link, Reading, Study
+from basinplan.study.model import Reading, Study
+from basinplan.study.network import next_places, reached
 
 # Confusing two units is most often an error of hundreds of times, which few real basins resemble.
 _FAR = 50
@@ -19,36 +19,9 @@ def years_in(study: Study) -> float | None:
     return None if edges is None else float(lengths(edges).sum()) / 365.25
 
 
-def courses(study: Study) -> dict[str, list[str]]:
-    """For each node and demand, the places to which water can go from it in one step."""
-
-    def is_open(link: Link) -> bool:
-        return link.loss < 1 and bool(link.limit.any()) and (not link.size or link.size.upper > 0)
-
-    steps: dict[str, list[str]] = defaultdict(list)
-    for node in study.nodes:
-        steps[node.name] += [node.downstream] if node.downstream else []
-    for link in filter(is_open, study.links):
-        steps[link.source].append(link.destination)
-    for demand in study.demands:
-        if demand.returns_to and demand.return_fraction > 0 and demand.target.any():
-            steps[demand.name].append(demand.returns_to)
-    return steps
-
-
-def reached(steps: dict[str, list[str]], sources: Iterable[str]) -> set[str]:
-    waiting = list(sources)
-    found = set(waiting)
-    while waiting:
-        new = set(steps.get(waiting.pop(), ())) - found
-        found |= new
-        waiting += new
-    return found
-
-
 def doubts(study: Study) -> Iterator[str]:
     inflows = [(r, _node_of(study, r)) for r in study.readings if "inflow" in r.route and r.total]
-    steps = courses(study)
+    steps = next_places(study)
     fed = reached(steps, (node for _, node in inflows))
     stocked = reached(steps, (reservoir.name for reservoir in study.reservoirs))
     for demand in study.demands:

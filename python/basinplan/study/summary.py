@@ -6,8 +6,9 @@ from typing import Any
 
 from basinplan.faults import place_of
 from basinplan.records.periods import DAY
-from basinplan.study.doubts import courses, reached, years_in
+from basinplan.study.doubts import years_in
 from basinplan.study.model import Reading, Study
+from basinplan.study.network import next_places, reached
 
 
 def summarise(study: Study) -> dict[str, Any]:
@@ -20,7 +21,7 @@ def summarise(study: Study) -> dict[str, Any]:
         time |= {"start": str(first), "end": str(after - DAY), "step": calendar.step}
     inflows = {node.name: float(node.inflow.sum()) / spans for node in study.nodes}
     upstream: dict[str, list[str]] = {}
-    for source, destinations in courses(study).items():
+    for source, destinations in next_places(study).items():
         for destination in destinations:
             upstream.setdefault(destination, []).append(source)
     demands = [

@@ -60,6 +60,34 @@ STEP_YEAR: Step.ValueType  # 5
 """Twelve months, counted from the start."""
 Global___Step: _TypeAlias = Step  # noqa: Y015
 
+class _FitRules:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _FitRulesEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_FitRules.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    FIT_RULES_UNSPECIFIED: _FitRules.ValueType  # 0
+    """The default, the strategies."""
+    FIT_RULES_NONE: _FitRules.ValueType  # 1
+    """No design."""
+    FIT_RULES_STRATEGIES: _FitRules.ValueType  # 2
+    """The strategies."""
+    FIT_RULES_FRONT: _FitRules.ValueType  # 3
+    """The strategies, and designs along the front."""
+
+class FitRules(_FitRules, metaclass=_FitRulesEnumTypeWrapper):
+    """The designs for which a plan fits operating rules."""
+
+FIT_RULES_UNSPECIFIED: FitRules.ValueType  # 0
+"""The default, the strategies."""
+FIT_RULES_NONE: FitRules.ValueType  # 1
+"""No design."""
+FIT_RULES_STRATEGIES: FitRules.ValueType  # 2
+"""The strategies."""
+FIT_RULES_FRONT: FitRules.ValueType  # 3
+"""The strategies, and designs along the front."""
+Global___FitRules: _TypeAlias = FitRules  # noqa: Y015
+
 class _Solver:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -115,17 +143,17 @@ class _Statistic:
 class _StatisticEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Statistic.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     STATISTIC_UNSPECIFIED: _Statistic.ValueType  # 0
-    """The default, the mean."""
+    """The default of the field that holds it."""
     STATISTIC_MEAN: _Statistic.ValueType  # 1
     """The weighted mean."""
     STATISTIC_WORST: _Statistic.ValueType  # 2
     """The highest index."""
 
 class Statistic(_Statistic, metaclass=_StatisticEnumTypeWrapper):
-    """A statistic over all scenarios."""
+    """A statistic over all scenarios, or all phases."""
 
 STATISTIC_UNSPECIFIED: Statistic.ValueType  # 0
-"""The default, the mean."""
+"""The default of the field that holds it."""
 STATISTIC_MEAN: Statistic.ValueType  # 1
 """The weighted mean."""
 STATISTIC_WORST: Statistic.ValueType  # 2
@@ -147,6 +175,9 @@ class Study(_message.Message):
     LINKS_FIELD_NUMBER: _builtins.int
     SCENARIOS_FIELD_NUMBER: _builtins.int
     SEARCH_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    ECONOMICS_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A title, for people."""
     @_builtins.property
@@ -181,6 +212,18 @@ class Study(_message.Message):
     def search(self) -> Global___Search:
         """How to search for the front."""
 
+    @_builtins.property
+    def rules(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rule]:
+        """What an operator holds back as the reservoirs empty. Only the operation "rules" follows them."""
+
+    @_builtins.property
+    def economics(self) -> Global___Economics:
+        """How money is discounted. Required by running costs, prices, upkeep and phases."""
+
+    @_builtins.property
+    def phases(self) -> _containers.RepeatedCompositeFieldContainer[Global___Phase]:
+        """The stages of a programme, by rising year [one, which lasts for all the years]."""
+
     def __init__(
         self,
         *,
@@ -193,10 +236,13 @@ class Study(_message.Message):
         links: _abc.Iterable[Global___Link] | None = ...,
         scenarios: _abc.Iterable[Global___Scenario] | None = ...,
         search: Global___Search | None = ...,
+        rules: _abc.Iterable[Global___Rule] | None = ...,
+        economics: Global___Economics | None = ...,
+        phases: _abc.Iterable[Global___Phase] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "name", b"name", "search", b"search", "time", b"time", "units", b"units"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "economics", b"economics", "name", b"name", "search", b"search", "time", b"time", "units", b"units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "demands", b"demands", "junctions", b"junctions", "links", b"links", "name", b"name", "reservoirs", b"reservoirs", "scenarios", b"scenarios", "search", b"search", "time", b"time", "units", b"units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "demands", b"demands", "economics", b"economics", "junctions", b"junctions", "links", b"links", "name", b"name", "phases", b"phases", "reservoirs", b"reservoirs", "rules", b"rules", "scenarios", b"scenarios", "search", b"search", "time", b"time", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
     _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
@@ -548,6 +594,7 @@ class Cost(_message.Message):
     PER_UNIT_FIELD_NUMBER: _builtins.int
     EXPONENT_FIELD_NUMBER: _builtins.int
     TABLE_FIELD_NUMBER: _builtins.int
+    UPKEEP_FIELD_NUMBER: _builtins.int
     existing: _builtins.float
     """What is already built, in the size's unit [0]."""
     fixed: _builtins.float
@@ -556,6 +603,8 @@ class Cost(_message.Message):
     """Currency for each unit of size [0]."""
     exponent: _builtins.float
     """Below 1 for economies of scale; no unit [1]."""
+    upkeep: _builtins.float
+    """The share of the cost, 0 to 1, that is paid again each year [0]."""
     @_builtins.property
     def table(self) -> _containers.RepeatedCompositeFieldContainer[Global___CostPoint]:
         """Points by rising size, joined by straight lines."""
@@ -568,10 +617,11 @@ class Cost(_message.Message):
         per_unit: _builtins.float | None = ...,
         exponent: _builtins.float | None = ...,
         table: _abc.Iterable[Global___CostPoint] | None = ...,
+        upkeep: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_existing", b"_existing", "_exponent", b"_exponent", "_fixed", b"_fixed", "_per_unit", b"_per_unit", "existing", b"existing", "exponent", b"exponent", "fixed", b"fixed", "per_unit", b"per_unit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_existing", b"_existing", "_exponent", b"_exponent", "_fixed", b"_fixed", "_per_unit", b"_per_unit", "_upkeep", b"_upkeep", "existing", b"existing", "exponent", b"exponent", "fixed", b"fixed", "per_unit", b"per_unit", "upkeep", b"upkeep"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_existing", b"_existing", "_exponent", b"_exponent", "_fixed", b"_fixed", "_per_unit", b"_per_unit", "existing", b"existing", "exponent", b"exponent", "fixed", b"fixed", "per_unit", b"per_unit", "table", b"table"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_existing", b"_existing", "_exponent", b"_exponent", "_fixed", b"_fixed", "_per_unit", b"_per_unit", "_upkeep", b"_upkeep", "existing", b"existing", "exponent", b"exponent", "fixed", b"fixed", "per_unit", b"per_unit", "table", b"table", "upkeep", b"upkeep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__existing: _TypeAlias = _typing.Literal["existing"]  # noqa: Y015
     _WhichOneofArgType__existing: _TypeAlias = _typing.Literal["_existing", b"_existing"]  # noqa: Y015
@@ -581,6 +631,8 @@ class Cost(_message.Message):
     _WhichOneofArgType__fixed: _TypeAlias = _typing.Literal["_fixed", b"_fixed"]  # noqa: Y015
     _WhichOneofReturnType__per_unit: _TypeAlias = _typing.Literal["per_unit"]  # noqa: Y015
     _WhichOneofArgType__per_unit: _TypeAlias = _typing.Literal["_per_unit", b"_per_unit"]  # noqa: Y015
+    _WhichOneofReturnType__upkeep: _TypeAlias = _typing.Literal["upkeep"]  # noqa: Y015
+    _WhichOneofArgType__upkeep: _TypeAlias = _typing.Literal["_upkeep", b"_upkeep"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__existing) -> _WhichOneofReturnType__existing | None: ...
     @_typing.overload
@@ -589,6 +641,8 @@ class Cost(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed) -> _WhichOneofReturnType__fixed | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__per_unit) -> _WhichOneofReturnType__per_unit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__upkeep) -> _WhichOneofReturnType__upkeep | None: ...
 
 Global___Cost: _TypeAlias = Cost  # noqa: Y015
 
@@ -633,12 +687,19 @@ class Reservoir(_message.Message):
     DEAD_STORAGE_FIELD_NUMBER: _builtins.int
     CEILING_FIELD_NUMBER: _builtins.int
     EVAPORATION_FIELD_NUMBER: _builtins.int
+    LOSING_FIELD_NUMBER: _builtins.int
+    MIN_FLOW_FIELD_NUMBER: _builtins.int
+    EARLIEST_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Required."""
     downstream: _builtins.str
     """The reservoir or junction that its river runs to, without limit [out of the basin]."""
     dead_storage: _builtins.float
     """Volume that cannot be drawn [0]."""
+    losing: _builtins.bool
+    """Lets the inflow be negative. The loss is cut to the natural flow that arrives [false]."""
+    earliest: _builtins.int
+    """With phases, the first year in which it can be enlarged [the first phase]."""
     @_builtins.property
     def capacity(self) -> Global___Size:
         """Gross capacity. Required."""
@@ -665,6 +726,10 @@ class Reservoir(_message.Message):
     def evaporation(self) -> Global___Evaporation:
         """Loss from the surface [none]."""
 
+    @_builtins.property
+    def min_flow(self) -> Global___Series:
+        """Its river carries at least this, or the natural flow there if that is less [0]."""
+
     def __init__(
         self,
         *,
@@ -677,19 +742,30 @@ class Reservoir(_message.Message):
         dead_storage: _builtins.float | None = ...,
         ceiling: Global___Series | None = ...,
         evaporation: Global___Evaporation | None = ...,
+        losing: _builtins.bool | None = ...,
+        min_flow: Global___Series | None = ...,
+        earliest: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_dead_storage", b"_dead_storage", "_downstream", b"_downstream", "capacity", b"capacity", "ceiling", b"ceiling", "cost", b"cost", "dead_storage", b"dead_storage", "downstream", b"downstream", "evaporation", b"evaporation", "inflow", b"inflow", "initial", b"initial"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_dead_storage", b"_dead_storage", "_downstream", b"_downstream", "_earliest", b"_earliest", "_losing", b"_losing", "capacity", b"capacity", "ceiling", b"ceiling", "cost", b"cost", "dead_storage", b"dead_storage", "downstream", b"downstream", "earliest", b"earliest", "evaporation", b"evaporation", "inflow", b"inflow", "initial", b"initial", "losing", b"losing", "min_flow", b"min_flow"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dead_storage", b"_dead_storage", "_downstream", b"_downstream", "capacity", b"capacity", "ceiling", b"ceiling", "cost", b"cost", "dead_storage", b"dead_storage", "downstream", b"downstream", "evaporation", b"evaporation", "inflow", b"inflow", "initial", b"initial", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dead_storage", b"_dead_storage", "_downstream", b"_downstream", "_earliest", b"_earliest", "_losing", b"_losing", "capacity", b"capacity", "ceiling", b"ceiling", "cost", b"cost", "dead_storage", b"dead_storage", "downstream", b"downstream", "earliest", b"earliest", "evaporation", b"evaporation", "inflow", b"inflow", "initial", b"initial", "losing", b"losing", "min_flow", b"min_flow", "name", b"name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__dead_storage: _TypeAlias = _typing.Literal["dead_storage"]  # noqa: Y015
     _WhichOneofArgType__dead_storage: _TypeAlias = _typing.Literal["_dead_storage", b"_dead_storage"]  # noqa: Y015
     _WhichOneofReturnType__downstream: _TypeAlias = _typing.Literal["downstream"]  # noqa: Y015
     _WhichOneofArgType__downstream: _TypeAlias = _typing.Literal["_downstream", b"_downstream"]  # noqa: Y015
+    _WhichOneofReturnType__earliest: _TypeAlias = _typing.Literal["earliest"]  # noqa: Y015
+    _WhichOneofArgType__earliest: _TypeAlias = _typing.Literal["_earliest", b"_earliest"]  # noqa: Y015
+    _WhichOneofReturnType__losing: _TypeAlias = _typing.Literal["losing"]  # noqa: Y015
+    _WhichOneofArgType__losing: _TypeAlias = _typing.Literal["_losing", b"_losing"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__dead_storage) -> _WhichOneofReturnType__dead_storage | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__downstream) -> _WhichOneofReturnType__downstream | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__earliest) -> _WhichOneofReturnType__earliest | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__losing) -> _WhichOneofReturnType__losing | None: ...
 
 Global___Reservoir: _TypeAlias = Reservoir  # noqa: Y015
 
@@ -701,21 +777,25 @@ class Initial(_message.Message):
 
     FRACTION_FIELD_NUMBER: _builtins.int
     VOLUME_FIELD_NUMBER: _builtins.int
+    CYCLIC_FIELD_NUMBER: _builtins.int
     fraction: _builtins.float
     """A share of usable capacity, 0 to 1."""
     volume: _builtins.float
     """A volume, cut to the usable capacity."""
+    cyclic: _builtins.bool
+    """It starts with what it ends with."""
     def __init__(
         self,
         *,
         fraction: _builtins.float = ...,
         volume: _builtins.float = ...,
+        cyclic: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["amount", b"amount", "fraction", b"fraction", "volume", b"volume"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["amount", b"amount", "cyclic", b"cyclic", "fraction", b"fraction", "volume", b"volume"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount", b"amount", "fraction", b"fraction", "volume", b"volume"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount", b"amount", "cyclic", b"cyclic", "fraction", b"fraction", "volume", b"volume"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_amount: _TypeAlias = _typing.Literal["fraction", "volume"]  # noqa: Y015
+    _WhichOneofReturnType_amount: _TypeAlias = _typing.Literal["fraction", "volume", "cyclic"]  # noqa: Y015
     _WhichOneofArgType_amount: _TypeAlias = _typing.Literal["amount", b"amount"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_amount) -> _WhichOneofReturnType_amount | None: ...
 
@@ -723,33 +803,69 @@ Global___Initial: _TypeAlias = Initial  # noqa: Y015
 
 @_typing.final
 class Evaporation(_message.Message):
-    """A period loses the share min(1, depth / (1000 * mean_depth)) of the storage that it starts with."""
+    """Loss from a lake's surface. Give either `mean_depth` or `area`."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     DEPTH_FIELD_NUMBER: _builtins.int
     MEAN_DEPTH_FIELD_NUMBER: _builtins.int
+    AREA_FIELD_NUMBER: _builtins.int
     mean_depth: _builtins.float
-    """The reservoir's mean depth, in metres. Required."""
+    """The reservoir's mean depth, in metres. A period then loses the share
+    min(1, depth / (1000 * mean_depth)) of the usable storage that it starts with.
+    """
     @_builtins.property
     def depth(self) -> Global___Series:
-        """Depth evaporated, in millimetres. Required."""
+        """Depth evaporated, in millimetres. With `area`, net rain is negative. Required."""
+
+    @_builtins.property
+    def area(self) -> _containers.RepeatedCompositeFieldContainer[Global___AreaPoint]:
+        """The lake's area by storage. The model takes a straight line from the dead pool's area to that
+        of the largest capacity, so the dead pool evaporates too.
+        """
 
     def __init__(
         self,
         *,
         depth: Global___Series | None = ...,
         mean_depth: _builtins.float | None = ...,
+        area: _abc.Iterable[Global___AreaPoint] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_mean_depth", b"_mean_depth", "depth", b"depth", "mean_depth", b"mean_depth"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mean_depth", b"_mean_depth", "depth", b"depth", "mean_depth", b"mean_depth"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mean_depth", b"_mean_depth", "area", b"area", "depth", b"depth", "mean_depth", b"mean_depth"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__mean_depth: _TypeAlias = _typing.Literal["mean_depth"]  # noqa: Y015
     _WhichOneofArgType__mean_depth: _TypeAlias = _typing.Literal["_mean_depth", b"_mean_depth"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_depth) -> _WhichOneofReturnType__mean_depth | None: ...
 
 Global___Evaporation: _TypeAlias = Evaporation  # noqa: Y015
+
+@_typing.final
+class AreaPoint(_message.Message):
+    """A point of a lake's area curve."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STORAGE_FIELD_NUMBER: _builtins.int
+    AREA_FIELD_NUMBER: _builtins.int
+    storage: _builtins.float
+    """In volume, with the dead pool."""
+    area: _builtins.float
+    """In square kilometres."""
+    def __init__(
+        self,
+        *,
+        storage: _builtins.float = ...,
+        area: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "storage", b"storage"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AreaPoint: _TypeAlias = AreaPoint  # noqa: Y015
 
 @_typing.final
 class Junction(_message.Message):
@@ -760,13 +876,21 @@ class Junction(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     INFLOW_FIELD_NUMBER: _builtins.int
     DOWNSTREAM_FIELD_NUMBER: _builtins.int
+    LOSING_FIELD_NUMBER: _builtins.int
+    MIN_FLOW_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Required."""
     downstream: _builtins.str
     """The reservoir or junction that its river runs to, without limit [out of the basin]."""
+    losing: _builtins.bool
+    """Lets the inflow be negative. The loss is cut to the natural flow that arrives [false]."""
     @_builtins.property
     def inflow(self) -> Global___Series:
         """Local inflow [0]."""
+
+    @_builtins.property
+    def min_flow(self) -> Global___Series:
+        """Its river carries at least this, or the natural flow there if that is less [0]."""
 
     def __init__(
         self,
@@ -774,14 +898,21 @@ class Junction(_message.Message):
         name: _builtins.str = ...,
         inflow: Global___Series | None = ...,
         downstream: _builtins.str | None = ...,
+        losing: _builtins.bool | None = ...,
+        min_flow: Global___Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_downstream", b"_downstream", "downstream", b"downstream", "inflow", b"inflow"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_downstream", b"_downstream", "_losing", b"_losing", "downstream", b"downstream", "inflow", b"inflow", "losing", b"losing", "min_flow", b"min_flow"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_downstream", b"_downstream", "downstream", b"downstream", "inflow", b"inflow", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_downstream", b"_downstream", "_losing", b"_losing", "downstream", b"downstream", "inflow", b"inflow", "losing", b"losing", "min_flow", b"min_flow", "name", b"name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__downstream: _TypeAlias = _typing.Literal["downstream"]  # noqa: Y015
     _WhichOneofArgType__downstream: _TypeAlias = _typing.Literal["_downstream", b"_downstream"]  # noqa: Y015
+    _WhichOneofReturnType__losing: _TypeAlias = _typing.Literal["losing"]  # noqa: Y015
+    _WhichOneofArgType__losing: _TypeAlias = _typing.Literal["_losing", b"_losing"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__downstream) -> _WhichOneofReturnType__downstream | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__losing) -> _WhichOneofReturnType__losing | None: ...
 
 Global___Junction: _TypeAlias = Junction  # noqa: Y015
 
@@ -795,10 +926,13 @@ class Demand(_message.Message):
     TARGET_FIELD_NUMBER: _builtins.int
     WEIGHT_FIELD_NUMBER: _builtins.int
     RETURNS_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Required."""
     weight: _builtins.float
-    """Its priority in the shortage index; no unit [1]."""
+    """A factor on its part of the shortage index; no unit [1]."""
+    priority: _builtins.int
+    """The order of supply under the operations "standard" and "rules", 1 first [last]."""
     @_builtins.property
     def target(self) -> Global___Series:
         """The supply that it wants. Required."""
@@ -814,13 +948,19 @@ class Demand(_message.Message):
         target: Global___Series | None = ...,
         weight: _builtins.float | None = ...,
         returns: Global___Returns | None = ...,
+        priority: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "returns", b"returns", "target", b"target", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "_weight", b"_weight", "priority", b"priority", "returns", b"returns", "target", b"target", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "name", b"name", "returns", b"returns", "target", b"target", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_priority", b"_priority", "_weight", b"_weight", "name", b"name", "priority", b"priority", "returns", b"returns", "target", b"target", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__priority: _TypeAlias = _typing.Literal["priority"]  # noqa: Y015
+    _WhichOneofArgType__priority: _TypeAlias = _typing.Literal["_priority", b"_priority"]  # noqa: Y015
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__priority) -> _WhichOneofReturnType__priority | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
 
 Global___Demand: _TypeAlias = Demand  # noqa: Y015
@@ -865,12 +1005,17 @@ class Link(_message.Message):
     CAPACITY_FIELD_NUMBER: _builtins.int
     COST_FIELD_NUMBER: _builtins.int
     LOSS_FIELD_NUMBER: _builtins.int
+    RUNNING_COST_FIELD_NUMBER: _builtins.int
+    HYDROPOWER_FIELD_NUMBER: _builtins.int
+    EARLIEST_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Required."""
     to: _builtins.str
     """The reservoir, junction or demand that it feeds. Required."""
     loss: _builtins.float
     """The share lost on the way, 0 to 1 [0]."""
+    earliest: _builtins.int
+    """With phases, the first year in which it can be built or enlarged [the first phase]."""
     @_builtins.property
     def capacity(self) -> Global___LinkCapacity:
         """The limit on the water that enters [none]."""
@@ -878,6 +1023,16 @@ class Link(_message.Message):
     @_builtins.property
     def cost(self) -> Global___Cost:
         """What the capacity costs, if it is a size [nothing]."""
+
+    @_builtins.property
+    def running_cost(self) -> Global___Series:
+        """Currency for each unit of volume that enters, read on a period's last day. Income is negative.
+        It takes no `constant`, unit or scale [0].
+        """
+
+    @_builtins.property
+    def hydropower(self) -> Global___Hydropower:
+        """The turbines that the water drives [none]."""
 
     def __init__(
         self,
@@ -887,16 +1042,63 @@ class Link(_message.Message):
         capacity: Global___LinkCapacity | None = ...,
         cost: Global___Cost | None = ...,
         loss: _builtins.float | None = ...,
+        running_cost: Global___Series | None = ...,
+        hydropower: Global___Hydropower | None = ...,
+        earliest: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_loss", b"_loss", "capacity", b"capacity", "cost", b"cost", "loss", b"loss"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_earliest", b"_earliest", "_loss", b"_loss", "capacity", b"capacity", "cost", b"cost", "earliest", b"earliest", "hydropower", b"hydropower", "loss", b"loss", "running_cost", b"running_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_loss", b"_loss", "capacity", b"capacity", "cost", b"cost", "from", b"from", "loss", b"loss", "name", b"name", "to", b"to"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_earliest", b"_earliest", "_loss", b"_loss", "capacity", b"capacity", "cost", b"cost", "earliest", b"earliest", "from", b"from", "hydropower", b"hydropower", "loss", b"loss", "name", b"name", "running_cost", b"running_cost", "to", b"to"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__earliest: _TypeAlias = _typing.Literal["earliest"]  # noqa: Y015
+    _WhichOneofArgType__earliest: _TypeAlias = _typing.Literal["_earliest", b"_earliest"]  # noqa: Y015
     _WhichOneofReturnType__loss: _TypeAlias = _typing.Literal["loss"]  # noqa: Y015
     _WhichOneofArgType__loss: _TypeAlias = _typing.Literal["_loss", b"_loss"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__earliest) -> _WhichOneofReturnType__earliest | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__loss) -> _WhichOneofReturnType__loss | None: ...
 
 Global___Link: _TypeAlias = Link  # noqa: Y015
+
+@_typing.final
+class Hydropower(_message.Message):
+    """Each cubic metre that enters the link gives 9.81 * efficiency * head / 3.6e6 MWh."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEAD_FIELD_NUMBER: _builtins.int
+    EFFICIENCY_FIELD_NUMBER: _builtins.int
+    PRICE_FIELD_NUMBER: _builtins.int
+    head: _builtins.float
+    """The fall, in metres. Required."""
+    efficiency: _builtins.float
+    """0 to 1 [0.9]."""
+    @_builtins.property
+    def price(self) -> Global___Series:
+        """Currency for each MWh, read on a period's last day. It takes no `constant`, unit or scale [0]."""
+
+    def __init__(
+        self,
+        *,
+        head: _builtins.float | None = ...,
+        efficiency: _builtins.float | None = ...,
+        price: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_head", b"_head", "efficiency", b"efficiency", "head", b"head", "price", b"price"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_head", b"_head", "efficiency", b"efficiency", "head", b"head", "price", b"price"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__efficiency: _TypeAlias = _typing.Literal["efficiency"]  # noqa: Y015
+    _WhichOneofArgType__efficiency: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency"]  # noqa: Y015
+    _WhichOneofReturnType__head: _TypeAlias = _typing.Literal["head"]  # noqa: Y015
+    _WhichOneofArgType__head: _TypeAlias = _typing.Literal["_head", b"_head"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__efficiency) -> _WhichOneofReturnType__efficiency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__head) -> _WhichOneofReturnType__head | None: ...
+
+Global___Hydropower: _TypeAlias = Hydropower  # noqa: Y015
 
 @_typing.final
 class LinkCapacity(_message.Message):
@@ -929,6 +1131,314 @@ class LinkCapacity(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType_form) -> _WhichOneofReturnType_form | None: ...
 
 Global___LinkCapacity: _TypeAlias = LinkCapacity  # noqa: Y015
+
+@_typing.final
+class Rule(_message.Message):
+    """Limits that hold while some reservoirs' fill is past a curve. The fill is their usable storage at
+    the start of a period over their usable capacity. Where several rules hold, the lowest share counts.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class DemandsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class LinksEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NAME_FIELD_NUMBER: _builtins.int
+    RESERVOIRS_FIELD_NUMBER: _builtins.int
+    BELOW_FIELD_NUMBER: _builtins.int
+    ABOVE_FIELD_NUMBER: _builtins.int
+    DEMANDS_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """A label, for people."""
+    @_builtins.property
+    def reservoirs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The reservoirs whose combined fill is read. At least one."""
+
+    @_builtins.property
+    def below(self) -> Global___Curve:
+        """The rule holds while the fill is under this. Give either `below` or `above`."""
+
+    @_builtins.property
+    def above(self) -> Global___Curve:
+        """The rule holds while the fill is at or over this."""
+
+    @_builtins.property
+    def demands(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The most that each demand gets, as a share of its target, 0 to 1."""
+
+    @_builtins.property
+    def links(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The most that each link carries, as a share of its capacity, 0 to 1."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str | None = ...,
+        reservoirs: _abc.Iterable[_builtins.str] | None = ...,
+        below: Global___Curve | None = ...,
+        above: Global___Curve | None = ...,
+        demands: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        links: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "above", b"above", "below", b"below", "name", b"name"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "above", b"above", "below", b"below", "demands", b"demands", "links", b"links", "name", b"name", "reservoirs", b"reservoirs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
+
+Global___Rule: _TypeAlias = Rule  # noqa: Y015
+
+@_typing.final
+class Curve(_message.Message):
+    """A fill from 0 to 1 through time, read on each period's first day."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EACH_PERIOD_FIELD_NUMBER: _builtins.int
+    PER_PERIOD_FIELD_NUMBER: _builtins.int
+    SEASONAL_FIELD_NUMBER: _builtins.int
+    BY_DEKAD_FIELD_NUMBER: _builtins.int
+    each_period: _builtins.float
+    """The same in every period."""
+    @_builtins.property
+    def per_period(self) -> Global___Numbers:
+        """One for each period."""
+
+    @_builtins.property
+    def seasonal(self) -> Global___Seasonal:
+        """One for each month of the year. It takes no unit or scale."""
+
+    @_builtins.property
+    def by_dekad(self) -> Global___Dekads:
+        """One for each dekad of the year."""
+
+    def __init__(
+        self,
+        *,
+        each_period: _builtins.float = ...,
+        per_period: Global___Numbers | None = ...,
+        seasonal: Global___Seasonal | None = ...,
+        by_dekad: Global___Dekads | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["by_dekad", b"by_dekad", "each_period", b"each_period", "form", b"form", "per_period", b"per_period", "seasonal", b"seasonal"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_dekad", b"by_dekad", "each_period", b"each_period", "form", b"form", "per_period", b"per_period", "seasonal", b"seasonal"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_form: _TypeAlias = _typing.Literal["each_period", "per_period", "seasonal", "by_dekad"]  # noqa: Y015
+    _WhichOneofArgType_form: _TypeAlias = _typing.Literal["form", b"form"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_form) -> _WhichOneofReturnType_form | None: ...
+
+Global___Curve: _TypeAlias = Curve  # noqa: Y015
+
+@_typing.final
+class Dekads(_message.Message):
+    """A value for each dekad of the year: days 1-10, 11-20 and the rest of each month."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEKADS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def dekads(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Thirty-six values, January first."""
+
+    def __init__(
+        self,
+        *,
+        dekads: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dekads", b"dekads"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Dekads: _TypeAlias = Dekads  # noqa: Y015
+
+@_typing.final
+class Economics(_message.Message):
+    """Works are paid for at the start of a year, and upkeep and running costs at each year's end."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DISCOUNT_RATE_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    discount_rate: _builtins.float
+    """For a year, 0 to 1: 0.03 is 3%. Required."""
+    years: _builtins.int
+    """The years over which costs are counted, from the first phase. Required."""
+    def __init__(
+        self,
+        *,
+        discount_rate: _builtins.float | None = ...,
+        years: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_years", b"_years", "discount_rate", b"discount_rate", "years", b"years"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_years", b"_years", "discount_rate", b"discount_rate", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__discount_rate: _TypeAlias = _typing.Literal["discount_rate"]  # noqa: Y015
+    _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015
+    _WhichOneofReturnType__years: _TypeAlias = _typing.Literal["years"]  # noqa: Y015
+    _WhichOneofArgType__years: _TypeAlias = _typing.Literal["_years", b"_years"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__discount_rate) -> _WhichOneofReturnType__discount_rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__years) -> _WhichOneofReturnType__years | None: ...
+
+Global___Economics: _TypeAlias = Economics  # noqa: Y015
+
+@_typing.final
+class Phase(_message.Message):
+    """A stage of a programme. It lasts until the next, and is tried against the whole record."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEAR_FIELD_NUMBER: _builtins.int
+    INFLOW_SCALE_FIELD_NUMBER: _builtins.int
+    DEMAND_SCALE_FIELD_NUMBER: _builtins.int
+    year: _builtins.int
+    """The year in which it starts. Required."""
+    inflow_scale: _builtins.float
+    """A factor on every inflow, on top of a scenario's [1]."""
+    @_builtins.property
+    def demand_scale(self) -> Global___DemandScale:
+        """Factors on the targets, on top of a scenario's [1]."""
+
+    def __init__(
+        self,
+        *,
+        year: _builtins.int | None = ...,
+        inflow_scale: _builtins.float | None = ...,
+        demand_scale: Global___DemandScale | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_inflow_scale", b"_inflow_scale", "_year", b"_year", "demand_scale", b"demand_scale", "inflow_scale", b"inflow_scale", "year", b"year"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_inflow_scale", b"_inflow_scale", "_year", b"_year", "demand_scale", b"demand_scale", "inflow_scale", b"inflow_scale", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__inflow_scale: _TypeAlias = _typing.Literal["inflow_scale"]  # noqa: Y015
+    _WhichOneofArgType__inflow_scale: _TypeAlias = _typing.Literal["_inflow_scale", b"_inflow_scale"]  # noqa: Y015
+    _WhichOneofReturnType__year: _TypeAlias = _typing.Literal["year"]  # noqa: Y015
+    _WhichOneofArgType__year: _TypeAlias = _typing.Literal["_year", b"_year"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__inflow_scale) -> _WhichOneofReturnType__inflow_scale | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__year) -> _WhichOneofReturnType__year | None: ...
+
+Global___Phase: _TypeAlias = Phase  # noqa: Y015
+
+@_typing.final
+class DemandScale(_message.Message):
+    """Factors on the demands' targets."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVERY_DEMAND_FIELD_NUMBER: _builtins.int
+    BY_DEMAND_FIELD_NUMBER: _builtins.int
+    every_demand: _builtins.float
+    """One factor for every demand."""
+    @_builtins.property
+    def by_demand(self) -> Global___NamedNumbers:
+        """A factor for each demand named. The others keep their targets."""
+
+    def __init__(
+        self,
+        *,
+        every_demand: _builtins.float = ...,
+        by_demand: Global___NamedNumbers | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["by_demand", b"by_demand", "every_demand", b"every_demand", "form", b"form"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_demand", b"by_demand", "every_demand", b"every_demand", "form", b"form"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_form: _TypeAlias = _typing.Literal["every_demand", "by_demand"]  # noqa: Y015
+    _WhichOneofArgType_form: _TypeAlias = _typing.Literal["form", b"form"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_form) -> _WhichOneofReturnType_form | None: ...
+
+Global___DemandScale: _TypeAlias = DemandScale  # noqa: Y015
+
+@_typing.final
+class NamedNumbers(_message.Message):
+    """Numbers by name."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ValuesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    VALUES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def values(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """In the unit of the field that holds them."""
+
+    def __init__(
+        self,
+        *,
+        values: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NamedNumbers: _TypeAlias = NamedNumbers  # noqa: Y015
 
 @_typing.final
 class Scenario(_message.Message):
@@ -1070,6 +1580,9 @@ class Search(_message.Message):
     CROSSOVER_FIELD_NUMBER: _builtins.int
     MUTATION_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
+    OVER_PHASES_FIELD_NUMBER: _builtins.int
+    FIT_RULES_FIELD_NUMBER: _builtins.int
+    FRONT_ONLY_FIELD_NUMBER: _builtins.int
     method: Global___Method.ValueType
     """Which search [guided]."""
     seed: _builtins.int
@@ -1098,6 +1611,12 @@ class Search(_message.Message):
     """Classic only: the chance that a bit flips, 0 to 1 [0.03]."""
     solver: Global___Solver.ValueType
     """The iteration that finds each design's optimal operation [smoothed]."""
+    over_phases: Global___Statistic.ValueType
+    """How the phases' indices become one. The mean is weighted by each phase's years [the worst]."""
+    fit_rules: Global___FitRules.ValueType
+    """The designs for which operating rules are fitted [the strategies]."""
+    front_only: _builtins.bool
+    """Pick the strategies from the front, and stop there [false]."""
     @_builtins.property
     def aggregate(self) -> Global___Aggregate:
         """How the scenarios' indices become one [their weighted mean]."""
@@ -1120,10 +1639,13 @@ class Search(_message.Message):
         crossover: _builtins.float | None = ...,
         mutation: _builtins.float | None = ...,
         solver: Global___Solver.ValueType = ...,
+        over_phases: Global___Statistic.ValueType = ...,
+        fit_rules: Global___FitRules.ValueType = ...,
+        front_only: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bits", b"_bits", "_crossover", b"_crossover", "_elite", b"_elite", "_max_cost", b"_max_cost", "_max_generations", b"_max_generations", "_max_seconds", b"_max_seconds", "_max_shortage_index", b"_max_shortage_index", "_mutation", b"_mutation", "_population", b"_population", "_seed", b"_seed", "_tolerance", b"_tolerance", "_tournament", b"_tournament", "aggregate", b"aggregate", "bits", b"bits", "crossover", b"crossover", "elite", b"elite", "max_cost", b"max_cost", "max_generations", b"max_generations", "max_seconds", b"max_seconds", "max_shortage_index", b"max_shortage_index", "mutation", b"mutation", "population", b"population", "seed", b"seed", "tolerance", b"tolerance", "tournament", b"tournament"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bits", b"_bits", "_crossover", b"_crossover", "_elite", b"_elite", "_front_only", b"_front_only", "_max_cost", b"_max_cost", "_max_generations", b"_max_generations", "_max_seconds", b"_max_seconds", "_max_shortage_index", b"_max_shortage_index", "_mutation", b"_mutation", "_population", b"_population", "_seed", b"_seed", "_tolerance", b"_tolerance", "_tournament", b"_tournament", "aggregate", b"aggregate", "bits", b"bits", "crossover", b"crossover", "elite", b"elite", "front_only", b"front_only", "max_cost", b"max_cost", "max_generations", b"max_generations", "max_seconds", b"max_seconds", "max_shortage_index", b"max_shortage_index", "mutation", b"mutation", "population", b"population", "seed", b"seed", "tolerance", b"tolerance", "tournament", b"tournament"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bits", b"_bits", "_crossover", b"_crossover", "_elite", b"_elite", "_max_cost", b"_max_cost", "_max_generations", b"_max_generations", "_max_seconds", b"_max_seconds", "_max_shortage_index", b"_max_shortage_index", "_mutation", b"_mutation", "_population", b"_population", "_seed", b"_seed", "_tolerance", b"_tolerance", "_tournament", b"_tournament", "aggregate", b"aggregate", "bits", b"bits", "crossover", b"crossover", "elite", b"elite", "max_cost", b"max_cost", "max_generations", b"max_generations", "max_seconds", b"max_seconds", "max_shortage_index", b"max_shortage_index", "method", b"method", "mutation", b"mutation", "population", b"population", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "tournament", b"tournament"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bits", b"_bits", "_crossover", b"_crossover", "_elite", b"_elite", "_front_only", b"_front_only", "_max_cost", b"_max_cost", "_max_generations", b"_max_generations", "_max_seconds", b"_max_seconds", "_max_shortage_index", b"_max_shortage_index", "_mutation", b"_mutation", "_population", b"_population", "_seed", b"_seed", "_tolerance", b"_tolerance", "_tournament", b"_tournament", "aggregate", b"aggregate", "bits", b"bits", "crossover", b"crossover", "elite", b"elite", "fit_rules", b"fit_rules", "front_only", b"front_only", "max_cost", b"max_cost", "max_generations", b"max_generations", "max_seconds", b"max_seconds", "max_shortage_index", b"max_shortage_index", "method", b"method", "mutation", b"mutation", "over_phases", b"over_phases", "population", b"population", "seed", b"seed", "solver", b"solver", "tolerance", b"tolerance", "tournament", b"tournament"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bits: _TypeAlias = _typing.Literal["bits"]  # noqa: Y015
     _WhichOneofArgType__bits: _TypeAlias = _typing.Literal["_bits", b"_bits"]  # noqa: Y015
@@ -1131,6 +1653,8 @@ class Search(_message.Message):
     _WhichOneofArgType__crossover: _TypeAlias = _typing.Literal["_crossover", b"_crossover"]  # noqa: Y015
     _WhichOneofReturnType__elite: _TypeAlias = _typing.Literal["elite"]  # noqa: Y015
     _WhichOneofArgType__elite: _TypeAlias = _typing.Literal["_elite", b"_elite"]  # noqa: Y015
+    _WhichOneofReturnType__front_only: _TypeAlias = _typing.Literal["front_only"]  # noqa: Y015
+    _WhichOneofArgType__front_only: _TypeAlias = _typing.Literal["_front_only", b"_front_only"]  # noqa: Y015
     _WhichOneofReturnType__max_cost: _TypeAlias = _typing.Literal["max_cost"]  # noqa: Y015
     _WhichOneofArgType__max_cost: _TypeAlias = _typing.Literal["_max_cost", b"_max_cost"]  # noqa: Y015
     _WhichOneofReturnType__max_generations: _TypeAlias = _typing.Literal["max_generations"]  # noqa: Y015
@@ -1155,6 +1679,8 @@ class Search(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__crossover) -> _WhichOneofReturnType__crossover | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__elite) -> _WhichOneofReturnType__elite | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__front_only) -> _WhichOneofReturnType__front_only | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_cost) -> _WhichOneofReturnType__max_cost | None: ...
     @_typing.overload
