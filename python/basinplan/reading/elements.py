@@ -149,7 +149,13 @@ class Builder:
             cure = mark.negative_cure and f"; {mark.negative_cure}"
             self._log.fault((*route, *inner), f"expected 0 or more, not {shown(value)}{cure}")
             return self._constant(0.0)
-        return self._series.read(series, route, depth=mark.kind == "depth")
+        return self._series.read(
+            series,
+            route,
+            depth=mark.kind == "depth",
+            signed=signed,
+            negative_cure="" if signed else mark.negative_cure,
+        )
 
     def _pattern(self, pattern: Any, route: Route, mark: PerPeriod) -> Floats:
         if self._calendar is not None:

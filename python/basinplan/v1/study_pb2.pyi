@@ -403,29 +403,37 @@ class Constant(_message.Message):
     VALUE_FIELD_NUMBER: _builtins.int
     UNIT_FIELD_NUMBER: _builtins.int
     SCALE_FIELD_NUMBER: _builtins.int
+    CATCHMENT_KM2_FIELD_NUMBER: _builtins.int
     value: _builtins.float
     """The amount, in `unit`. Required."""
     unit: _builtins.str
     """A volume unit, or a rate: a volume unit with /s, /day or /year; cfs; MGD [volume]."""
     scale: _builtins.float
     """A factor on the amount [1]."""
+    catchment_km2: _builtins.float
+    """The area that runoff drains, in square kilometres. `unit` is then a depth, such as mm/day."""
     def __init__(
         self,
         *,
         value: _builtins.float | None = ...,
         unit: _builtins.str | None = ...,
         scale: _builtins.float | None = ...,
+        catchment_km2: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_scale", b"_scale", "_unit", b"_unit", "_value", b"_value", "scale", b"scale", "unit", b"unit", "value", b"value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_catchment_km2", b"_catchment_km2", "_scale", b"_scale", "_unit", b"_unit", "_value", b"_value", "catchment_km2", b"catchment_km2", "scale", b"scale", "unit", b"unit", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_scale", b"_scale", "_unit", b"_unit", "_value", b"_value", "scale", b"scale", "unit", b"unit", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_catchment_km2", b"_catchment_km2", "_scale", b"_scale", "_unit", b"_unit", "_value", b"_value", "catchment_km2", b"catchment_km2", "scale", b"scale", "unit", b"unit", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__catchment_km2: _TypeAlias = _typing.Literal["catchment_km2"]  # noqa: Y015
+    _WhichOneofArgType__catchment_km2: _TypeAlias = _typing.Literal["_catchment_km2", b"_catchment_km2"]  # noqa: Y015
     _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
     _WhichOneofArgType__scale: _TypeAlias = _typing.Literal["_scale", b"_scale"]  # noqa: Y015
     _WhichOneofReturnType__unit: _TypeAlias = _typing.Literal["unit"]  # noqa: Y015
     _WhichOneofArgType__unit: _TypeAlias = _typing.Literal["_unit", b"_unit"]  # noqa: Y015
     _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
     _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__catchment_km2) -> _WhichOneofReturnType__catchment_km2 | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
     @_typing.overload
@@ -444,10 +452,13 @@ class Seasonal(_message.Message):
     MONTHLY_FIELD_NUMBER: _builtins.int
     UNIT_FIELD_NUMBER: _builtins.int
     SCALE_FIELD_NUMBER: _builtins.int
+    CATCHMENT_KM2_FIELD_NUMBER: _builtins.int
     unit: _builtins.str
     """As Constant.unit [volume]."""
     scale: _builtins.float
     """A factor on the amounts [1]."""
+    catchment_km2: _builtins.float
+    """The area that runoff drains, in square kilometres. `unit` is then a depth, such as mm/day."""
     @_builtins.property
     def monthly(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Twelve amounts in `unit`, January first."""
@@ -458,15 +469,20 @@ class Seasonal(_message.Message):
         monthly: _abc.Iterable[_builtins.float] | None = ...,
         unit: _builtins.str | None = ...,
         scale: _builtins.float | None = ...,
+        catchment_km2: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_scale", b"_scale", "_unit", b"_unit", "scale", b"scale", "unit", b"unit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_catchment_km2", b"_catchment_km2", "_scale", b"_scale", "_unit", b"_unit", "catchment_km2", b"catchment_km2", "scale", b"scale", "unit", b"unit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_scale", b"_scale", "_unit", b"_unit", "monthly", b"monthly", "scale", b"scale", "unit", b"unit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_catchment_km2", b"_catchment_km2", "_scale", b"_scale", "_unit", b"_unit", "catchment_km2", b"catchment_km2", "monthly", b"monthly", "scale", b"scale", "unit", b"unit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__catchment_km2: _TypeAlias = _typing.Literal["catchment_km2"]  # noqa: Y015
+    _WhichOneofArgType__catchment_km2: _TypeAlias = _typing.Literal["_catchment_km2", b"_catchment_km2"]  # noqa: Y015
     _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
     _WhichOneofArgType__scale: _TypeAlias = _typing.Literal["_scale", b"_scale"]  # noqa: Y015
     _WhichOneofReturnType__unit: _TypeAlias = _typing.Literal["unit"]  # noqa: Y015
     _WhichOneofArgType__unit: _TypeAlias = _typing.Literal["_unit", b"_unit"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__catchment_km2) -> _WhichOneofReturnType__catchment_km2 | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
     @_typing.overload
