@@ -10,6 +10,7 @@ import numpy as np
 import basinplan
 from basinplan.arrays import Floats
 from basinplan.operation.evaluator import Evaluator
+from basinplan.reading.loading import with_search
 from basinplan.study.model import Study
 from benchmarks.generated import random_designs, repeated, river_basin
 from benchmarks.measuring import MEGABYTE, medians, print_table, resident_bytes, seconds, timed
@@ -85,7 +86,7 @@ def compare_solvers(study: Study) -> None:
         ),
         ("one design alone, with set-up", 1, alone_seconds, error(alone(), race.bounds)),
     ]
-    plain = replace(study, search=replace(study.search, solver="plain"))
+    plain = with_search(study, solver="plain")
     indices, spent = timed(partial(_indices, plain, sizes[:8], measures=False))
     rows.append(("plain Murray-Yakowitz", 8, spent / 8, error(indices, race.bounds)))
     rows.append(("PIQP", count, race.piqp, race.piqp_error))

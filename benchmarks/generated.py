@@ -1,6 +1,6 @@
 """Synthetic studies of any size."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,10 +41,9 @@ def repeated(study: Study, times: int) -> Study:
 
     def tiled(elements: tuple[Any, ...]) -> tuple[Any, ...]:
         def series(element: Any) -> dict[str, Floats]:
-            values = {field.name: getattr(element, field.name) for field in fields(element)}
-            return {k: np.tile(v, times) for k, v in values.items() if isinstance(v, np.ndarray)}
+            return {k: np.tile(v, times) for k, v in element if isinstance(v, np.ndarray)}
 
-        return tuple(replace(element, **series(element)) for element in elements)
+        return tuple(element.model_copy(update=series(element)) for element in elements)
 
     return replace(
         study,
@@ -53,7 +52,7 @@ def repeated(study: Study, times: int) -> Study:
         junctions=tiled(study.junctions),
         demands=tiled(study.demands),
         links=tiled(study.links),
-        scenarios=(replace(study.scenarios[0], inflow={}),),
+        scenarios=(study.scenarios[0].model_copy(update={"inflow": {}}),),
     )
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from basinplan.client import ServerError as ServerError
     from basinplan.faults import Fault as Fault
     from basinplan.faults import StudyError as StudyError
-    from basinplan.operation.backend import ClusterError as ClusterError
+    from basinplan.operation.errors import ClusterError as ClusterError
     from basinplan.operation.results import Costs as Costs
     from basinplan.operation.results import DemandPerformance as DemandPerformance
     from basinplan.operation.results import Design as Design
@@ -43,7 +43,7 @@ else:
     _EXPORTS = {
         "api": ("evaluate", "iter_plan", "plan"),
         "client": ("Client", "Run", "ServerError"),
-        "operation.backend": ("ClusterError",),
+        "operation.errors": ("ClusterError",),
         "operation.results": (
             "Costs",
             "DemandPerformance",

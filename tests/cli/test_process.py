@@ -57,7 +57,7 @@ def test_a_closed_pipe_is_quiet_and_the_report_is_still_written(tmp_path, style)
         process.stdout.close()
         lines = process.stderr.read().splitlines()
     assert process.returncode == 1
-    assert all(line.startswith((b"generation", b"Report")) for line in lines)
+    assert all(line.startswith((b"generation", b"closing", b"Report")) for line in lines)
     assert (tmp_path / "report.html").exists()
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import basinplan
+from basinplan.advice.strategies import pick_strategies
 from basinplan.operation.performance import measure
 from basinplan.report import words
 from basinplan.report.charts import MOST_POINTS, chart_data
 from basinplan.report.findings import Findings, investigate
 from basinplan.report.page import render_page
-from basinplan.runs.strategies import pick_strategies
 from tests.cli.running import awkward_study, run, saved, two_dams
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from basinplan.arrays import Floats
 from basinplan.documents import NOT_IN_JSON, NOT_IN_TABLES, ONLY_WHEN_SET
 
-Operation = Literal["optimal", "standard", "rolling"]
+Operation = Literal["optimal", "standard", "rolling", "rules"]
 # "stalled" and "sweep_limit" fall short of the proven gap; the index is still that of a feasible
 # schedule and the bound still holds. "simulated" marks an operation without foresight.
 Status = Literal["optimal", "stalled", "sweep_limit", "simulated"]

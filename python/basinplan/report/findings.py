@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from basinplan.advice.strategies import size_matrix
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design, Performance, Schedule
-from basinplan.runs.strategies import size_matrix
 from basinplan.runs.updates import Plan, Strategy
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size

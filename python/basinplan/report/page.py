@@ -8,11 +8,11 @@ from importlib.resources import files
 
 import jinja2
 
+from basinplan.advice.strategies import recommended
 from basinplan.report import advice, words
 from basinplan.report.charts import chart_data, periods_a_point
 from basinplan.report.findings import STEP_SHARE, Findings
 from basinplan.report.network import draw_network
-from basinplan.runs.strategies import recommended
 from basinplan.runs.updates import Plan
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size

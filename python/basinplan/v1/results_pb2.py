@@ -22,69 +22,72 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from basinplan.v1 import study_pb2 as basinplan_dot_v1_dot_study__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62\x61sinplan/v1/results.proto\x12\x0c\x62\x61sinplan.v1\"\xf8\x04\n\x06\x44\x65sign\x12&\n\x05sizes\x18\x01 \x03(\x0b\x32\x17.basinplan.v1.SizedWork\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x16\n\x0eshortage_index\x18\x03 \x01(\x01\x12\x13\n\x0blower_bound\x18\x04 \x01(\x01\x12)\n\x06status\x18\x05 \x01(\x0e\x32\x19.basinplan.v1.SolveStatus\x12*\n\toperation\x18\x06 \x01(\x0e\x32\x17.basinplan.v1.Operation\x12\x18\n\x10scenario_indices\x18\x07 \x03(\x01\x12.\n\x0bperformance\x18\x08 \x01(\x0b\x32\x19.basinplan.v1.Performance\x12\x16\n\x0e\x66\x61iled_periods\x18\t \x01(\x03\x12\x1b\n\x0eshortage_price\x18\n \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0crunning_cost\x18\x0b \x01(\x01\x12\"\n\x05\x63osts\x18\x0c \x01(\x0b\x32\x13.basinplan.v1.Costs\x12(\n\x06\x65nergy\x18\r \x03(\x0b\x32\x18.basinplan.v1.NamedValue\x12&\n\x05\x62uilt\x18\x0e \x03(\x0b\x32\x17.basinplan.v1.BuildYear\x12/\n\rphase_indices\x18\x0f \x03(\x0b\x32\x18.basinplan.v1.PhaseValue\x12.\n\x0cphase_prices\x18\x10 \x03(\x0b\x32\x18.basinplan.v1.PhaseValue\x12\x35\n\x13phase_running_costs\x18\x11 \x03(\x0b\x32\x18.basinplan.v1.PhaseValueB\x11\n\x0f_shortage_price\"G\n\x05\x43osts\x12\r\n\x05works\x18\x01 \x01(\x01\x12\x0e\n\x06upkeep\x18\x02 \x01(\x01\x12\x0f\n\x07running\x18\x03 \x01(\x01\x12\x0e\n\x06income\x18\x04 \x01(\x01\")\n\nNamedValue\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\")\n\nPhaseValue\x12\x0c\n\x04year\x18\x01 \x01(\x03\x12\r\n\x05value\x18\x02 \x01(\x01\"\'\n\tBuildYear\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04year\x18\x02 \x01(\x03\"W\n\tSizedWork\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x01\x12\x1b\n\x0emarginal_value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x11\n\x0f_marginal_value\"\xa7\x01\n\x0bPerformance\x12\x10\n\x08scenario\x18\x01 \x01(\t\x12\x30\n\x07\x64\x65mands\x18\x02 \x03(\x0b\x32\x1f.basinplan.v1.DemandPerformance\x12\x36\n\nreservoirs\x18\x03 \x03(\x0b\x32\".basinplan.v1.ReservoirPerformance\x12\x12\n\x05phase\x18\x04 \x01(\x03H\x00\x88\x01\x01\x42\x08\n\x06_phase\"\xb5\x02\n\x11\x44\x65mandPerformance\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x16\n\x0eshortage_index\x18\x02 \x01(\x01\x12\x18\n\x10time_reliability\x18\x03 \x01(\x01\x12\x1a\n\x12volume_reliability\x18\x04 \x01(\x01\x12\x12\n\nresilience\x18\x05 \x01(\x01\x12\x15\n\rvulnerability\x18\x06 \x01(\x01\x12\x19\n\x0cworst_period\x18\x07 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\x0eworst_shortage\x18\x08 \x01(\x01\x12\x17\n\x0flongest_drought\x18\t \x01(\x03\x12\"\n\x15longest_drought_start\x18\n \x01(\x03H\x01\x88\x01\x01\x42\x0f\n\r_worst_periodB\x18\n\x16_longest_drought_start\"Z\n\x14ReservoirPerformance\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05spill\x18\x02 \x01(\x01\x12\x11\n\ttime_full\x18\x03 \x01(\x01\x12\x12\n\ntime_empty\x18\x04 \x01(\x01\"N\n\rScheduleChunk\x12\x10\n\x08scenario\x18\x01 \x01(\t\x12+\n\x06pieces\x18\x02 \x03(\x0b\x32\x1b.basinplan.v1.SchedulePiece\"m\n\rSchedulePiece\x12(\n\x08quantity\x18\x01 \x01(\x0e\x32\x16.basinplan.v1.Quantity\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x14\n\x0c\x66irst_period\x18\x03 \x01(\x03\x12\x0e\n\x06values\x18\x04 \x03(\x01\"\xa6\x01\n\x08Progress\x12\x12\n\ngeneration\x18\x01 \x01(\x03\x12\x12\n\nfront_size\x18\x02 \x01(\x03\x12\x13\n\x0bhypervolume\x18\x03 \x01(\x01\x12\x16\n\x0evariation_rate\x18\x04 \x01(\x01\x12\x16\n\tfront_gap\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06solves\x18\x06 \x01(\x03\x12\x0f\n\x07seconds\x18\x07 \x01(\x01\x42\x0c\n\n_front_gap\"4\n\x07\x43losing\x12\x0c\n\x04task\x18\x01 \x01(\t\x12\x0c\n\x04\x64one\x18\x02 \x01(\x03\x12\r\n\x05total\x18\x03 \x01(\x03\"\xaa\x01\n\x06Update\x12(\n\x08progress\x18\x01 \x01(\x0b\x32\x16.basinplan.v1.Progress\x12#\n\x05\x66ront\x18\x02 \x03(\x0b\x32\x14.basinplan.v1.Design\x12\x16\n\x0escenario_names\x18\x03 \x03(\t\x12&\n\x07outcome\x18\x04 \x01(\x0b\x32\x15.basinplan.v1.Outcome\x12\x11\n\tcontinued\x18\x05 \x01(\x08\"\xb0\x04\n\x07Outcome\x12-\n\x0bstop_reason\x18\x01 \x01(\x0e\x32\x18.basinplan.v1.StopReason\x12\x13\n\x0bgenerations\x18\x02 \x01(\x03\x12*\n\nstrategies\x18\x03 \x03(\x0b\x32\x16.basinplan.v1.Strategy\x12#\n\x06stages\x18\x04 \x03(\x0b\x32\x13.basinplan.v1.Stage\x12%\n\x07nearest\x18\x05 \x01(\x0b\x32\x14.basinplan.v1.Design\x12\"\n\x05\x62ound\x18\x06 \x03(\x0b\x32\x13.basinplan.v1.Point\x12-\n\x10\x66irst_generation\x18\x07 \x03(\x0b\x32\x13.basinplan.v1.Point\x12\'\n\x07history\x18\x08 \x03(\x0b\x32\x16.basinplan.v1.Progress\x12-\n\x0f\x62\x65st_for_budget\x18\t \x03(\x0b\x32\x14.basinplan.v1.Answer\x12\x30\n\x12\x63heapest_for_index\x18\n \x03(\x0b\x32\x14.basinplan.v1.Answer\x12,\n\nachievable\x18\x0b \x03(\x0b\x32\x18.basinplan.v1.Achievable\x12;\n\x13\x63heapest_achievable\x18\x0c \x03(\x0b\x32\x1e.basinplan.v1.AchievableAnswer\x12\x10\n\x08warnings\x18\r \x03(\t\x12\x0f\n\x07skipped\x18\x0e \x03(\t\"\xd6\x03\n\x08Strategy\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x14.basinplan.v1.Design\x12\x1b\n\x0estandard_index\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rrolling_index\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x18\n\x0brules_index\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x17\n\nrules_cost\x18\x07 \x01(\x01H\x03\x88\x01\x01\x12\x19\n\x0cunseen_index\x18\x08 \x01(\x01H\x04\x88\x01\x01\x12\"\n\x15unseen_standard_index\x18\t \x01(\x01H\x05\x88\x01\x01\x12\'\n\x06ranges\x18\n \x03(\x0b\x32\x17.basinplan.v1.WorkRange\x12\x17\n\nfirm_yield\x18\x0b \x01(\x01H\x06\x88\x01\x01\x12+\n\x06phases\x18\x0c \x03(\x0b\x32\x1b.basinplan.v1.StrategyPhaseB\x11\n\x0f_standard_indexB\x10\n\x0e_rolling_indexB\x0e\n\x0c_rules_indexB\r\n\x0b_rules_costB\x0f\n\r_unseen_indexB\x18\n\x16_unseen_standard_indexB\r\n\x0b_firm_yield\":\n\tWorkRange\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06lowest\x18\x02 \x01(\x01\x12\x0f\n\x07highest\x18\x03 \x01(\x01\"\x9d\x01\n\rStrategyPhase\x12\x0c\n\x04year\x18\x01 \x01(\x03\x12\x18\n\x0brules_index\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nfirm_yield\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x1a\n\runbuilt_index\x18\x05 \x01(\x01H\x02\x88\x01\x01\x42\x0e\n\x0c_rules_indexB\r\n\x0b_firm_yieldB\x10\n\x0e_unbuilt_index\"d\n\nAchievable\x12$\n\x06\x64\x65sign\x18\x01 \x01(\x0b\x32\x14.basinplan.v1.Design\x12\x30\n\x0bphase_rules\x18\x03 \x03(\x0b\x32\x1b.basinplan.v1.StrategyPhase\";\n\x05Stage\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x14.basinplan.v1.Design\"-\n\x05Point\x12\x0c\n\x04\x63ost\x18\x01 \x01(\x01\x12\x16\n\x0eshortage_index\x18\x02 \x01(\x01\"6\n\tQuestions\x12\x0f\n\x07\x62udgets\x18\x01 \x03(\x01\x12\x18\n\x10shortage_indices\x18\x02 \x03(\x01\"=\n\x06\x41nswer\x12\r\n\x05limit\x18\x01 \x01(\x01\x12$\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x14.basinplan.v1.Design\"O\n\x10\x41\x63hievableAnswer\x12\r\n\x05limit\x18\x01 \x01(\x01\x12,\n\nachievable\x18\x02 \x01(\x0b\x32\x18.basinplan.v1.Achievable*l\n\tOperation\x12\x19\n\x15OPERATION_UNSPECIFIED\x10\x00\x12\x15\n\x11OPERATION_OPTIMAL\x10\x01\x12\x16\n\x12OPERATION_STANDARD\x10\x02\x12\x15\n\x11OPERATION_ROLLING\x10\x03*\x99\x01\n\x0bSolveStatus\x12\x1c\n\x18SOLVE_STATUS_UNSPECIFIED\x10\x00\x12\x18\n\x14SOLVE_STATUS_OPTIMAL\x10\x01\x12\x18\n\x14SOLVE_STATUS_STALLED\x10\x02\x12\x1c\n\x18SOLVE_STATUS_SWEEP_LIMIT\x10\x03\x12\x1a\n\x16SOLVE_STATUS_SIMULATED\x10\x04*\x8b\x01\n\x08Quantity\x12\x18\n\x14QUANTITY_UNSPECIFIED\x10\x00\x12\x13\n\x0fQUANTITY_INFLOW\x10\x01\x12\x14\n\x10QUANTITY_STORAGE\x10\x02\x12\x12\n\x0eQUANTITY_RIVER\x10\x03\x12\x11\n\rQUANTITY_FLOW\x10\x04\x12\x13\n\x0fQUANTITY_SUPPLY\x10\x05*\xf2\x01\n\nStopReason\x12\x1b\n\x17STOP_REASON_UNSPECIFIED\x10\x00\x12\x19\n\x15STOP_REASON_TOLERANCE\x10\x01\x12\x19\n\x15STOP_REASON_EXHAUSTED\x10\x02\x12\x1a\n\x16STOP_REASON_STAGNATION\x10\x03\x12\x1c\n\x18STOP_REASON_LIMITS_UNMET\x10\x04\x12\x1f\n\x1bSTOP_REASON_MAX_GENERATIONS\x10\x05\x12\x1b\n\x17STOP_REASON_MAX_SECONDS\x10\x06\x12\x19\n\x15STOP_REASON_CANCELLED\x10\x07\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62\x61sinplan/v1/results.proto\x12\x0c\x62\x61sinplan.v1\x1a\x18\x62\x61sinplan/v1/study.proto\"\xf8\x04\n\x06\x44\x65sign\x12&\n\x05sizes\x18\x01 \x03(\x0b\x32\x17.basinplan.v1.SizedWork\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x16\n\x0eshortage_index\x18\x03 \x01(\x01\x12\x13\n\x0blower_bound\x18\x04 \x01(\x01\x12)\n\x06status\x18\x05 \x01(\x0e\x32\x19.basinplan.v1.SolveStatus\x12*\n\toperation\x18\x06 \x01(\x0e\x32\x17.basinplan.v1.Operation\x12\x18\n\x10scenario_indices\x18\x07 \x03(\x01\x12.\n\x0bperformance\x18\x08 \x01(\x0b\x32\x19.basinplan.v1.Performance\x12\x16\n\x0e\x66\x61iled_periods\x18\t \x01(\x03\x12\x1b\n\x0eshortage_price\x18\n \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0crunning_cost\x18\x0b \x01(\x01\x12\"\n\x05\x63osts\x18\x0c \x01(\x0b\x32\x13.basinplan.v1.Costs\x12(\n\x06\x65nergy\x18\r \x03(\x0b\x32\x18.basinplan.v1.NamedValue\x12&\n\x05\x62uilt\x18\x0e \x03(\x0b\x32\x17.basinplan.v1.BuildYear\x12/\n\rphase_indices\x18\x0f \x03(\x0b\x32\x18.basinplan.v1.PhaseValue\x12.\n\x0cphase_prices\x18\x10 \x03(\x0b\x32\x18.basinplan.v1.PhaseValue\x12\x35\n\x13phase_running_costs\x18\x11 \x03(\x0b\x32\x18.basinplan.v1.PhaseValueB\x11\n\x0f_shortage_price\"G\n\x05\x43osts\x12\r\n\x05works\x18\x01 \x01(\x01\x12\x0e\n\x06upkeep\x18\x02 \x01(\x01\x12\x0f\n\x07running\x18\x03 \x01(\x01\x12\x0e\n\x06income\x18\x04 \x01(\x01\")\n\nNamedValue\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\")\n\nPhaseValue\x12\x0c\n\x04year\x18\x01 \x01(\x03\x12\r\n\x05value\x18\x02 \x01(\x01\"\'\n\tBuildYear\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04year\x18\x02 \x01(\x03\"W\n\tSizedWork\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x01\x12\x1b\n\x0emarginal_value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x11\n\x0f_marginal_value\"\xa7\x01\n\x0bPerformance\x12\x10\n\x08scenario\x18\x01 \x01(\t\x12\x30\n\x07\x64\x65mands\x18\x02 \x03(\x0b\x32\x1f.basinplan.v1.DemandPerformance\x12\x36\n\nreservoirs\x18\x03 \x03(\x0b\x32\".basinplan.v1.ReservoirPerformance\x12\x12\n\x05phase\x18\x04 \x01(\x03H\x00\x88\x01\x01\x42\x08\n\x06_phase\"\xb5\x02\n\x11\x44\x65mandPerformance\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x16\n\x0eshortage_index\x18\x02 \x01(\x01\x12\x18\n\x10time_reliability\x18\x03 \x01(\x01\x12\x1a\n\x12volume_reliability\x18\x04 \x01(\x01\x12\x12\n\nresilience\x18\x05 \x01(\x01\x12\x15\n\rvulnerability\x18\x06 \x01(\x01\x12\x19\n\x0cworst_period\x18\x07 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\x0eworst_shortage\x18\x08 \x01(\x01\x12\x17\n\x0flongest_drought\x18\t \x01(\x03\x12\"\n\x15longest_drought_start\x18\n \x01(\x03H\x01\x88\x01\x01\x42\x0f\n\r_worst_periodB\x18\n\x16_longest_drought_start\"Z\n\x14ReservoirPerformance\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05spill\x18\x02 \x01(\x01\x12\x11\n\ttime_full\x18\x03 \x01(\x01\x12\x12\n\ntime_empty\x18\x04 \x01(\x01\"N\n\rScheduleChunk\x12\x10\n\x08scenario\x18\x01 \x01(\t\x12+\n\x06pieces\x18\x02 \x03(\x0b\x32\x1b.basinplan.v1.SchedulePiece\"m\n\rSchedulePiece\x12(\n\x08quantity\x18\x01 \x01(\x0e\x32\x16.basinplan.v1.Quantity\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x14\n\x0c\x66irst_period\x18\x03 \x01(\x03\x12\x0e\n\x06values\x18\x04 \x03(\x01\"\xa6\x01\n\x08Progress\x12\x12\n\ngeneration\x18\x01 \x01(\x03\x12\x12\n\nfront_size\x18\x02 \x01(\x03\x12\x13\n\x0bhypervolume\x18\x03 \x01(\x01\x12\x16\n\x0evariation_rate\x18\x04 \x01(\x01\x12\x16\n\tfront_gap\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06solves\x18\x06 \x01(\x03\x12\x0f\n\x07seconds\x18\x07 \x01(\x01\x42\x0c\n\n_front_gap\"4\n\x07\x43losing\x12\x0c\n\x04task\x18\x01 \x01(\t\x12\x0c\n\x04\x64one\x18\x02 \x01(\x03\x12\r\n\x05total\x18\x03 \x01(\x03\"\xaa\x01\n\x06Update\x12(\n\x08progress\x18\x01 \x01(\x0b\x32\x16.basinplan.v1.Progress\x12#\n\x05\x66ront\x18\x02 \x03(\x0b\x32\x14.basinplan.v1.Design\x12\x16\n\x0escenario_names\x18\x03 \x03(\t\x12&\n\x07outcome\x18\x04 \x01(\x0b\x32\x15.basinplan.v1.Outcome\x12\x11\n\tcontinued\x18\x05 \x01(\x08\"\xb0\x04\n\x07Outcome\x12-\n\x0bstop_reason\x18\x01 \x01(\x0e\x32\x18.basinplan.v1.StopReason\x12\x13\n\x0bgenerations\x18\x02 \x01(\x03\x12*\n\nstrategies\x18\x03 \x03(\x0b\x32\x16.basinplan.v1.Strategy\x12#\n\x06stages\x18\x04 \x03(\x0b\x32\x13.basinplan.v1.Stage\x12%\n\x07nearest\x18\x05 \x01(\x0b\x32\x14.basinplan.v1.Design\x12\"\n\x05\x62ound\x18\x06 \x03(\x0b\x32\x13.basinplan.v1.Point\x12-\n\x10\x66irst_generation\x18\x07 \x03(\x0b\x32\x13.basinplan.v1.Point\x12\'\n\x07history\x18\x08 \x03(\x0b\x32\x16.basinplan.v1.Progress\x12-\n\x0f\x62\x65st_for_budget\x18\t \x03(\x0b\x32\x14.basinplan.v1.Answer\x12\x30\n\x12\x63heapest_for_index\x18\n \x03(\x0b\x32\x14.basinplan.v1.Answer\x12,\n\nachievable\x18\x0b \x03(\x0b\x32\x18.basinplan.v1.Achievable\x12;\n\x13\x63heapest_achievable\x18\x0c \x03(\x0b\x32\x1e.basinplan.v1.AchievableAnswer\x12\x10\n\x08warnings\x18\r \x03(\t\x12\x0f\n\x07skipped\x18\x0e \x03(\t\"\xfc\x03\n\x08Strategy\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x14.basinplan.v1.Design\x12\x1b\n\x0estandard_index\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rrolling_index\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12$\n\x05rules\x18\x05 \x01(\x0b\x32\x15.basinplan.v1.RuleSet\x12\x18\n\x0brules_index\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x17\n\nrules_cost\x18\x07 \x01(\x01H\x03\x88\x01\x01\x12\x19\n\x0cunseen_index\x18\x08 \x01(\x01H\x04\x88\x01\x01\x12\"\n\x15unseen_standard_index\x18\t \x01(\x01H\x05\x88\x01\x01\x12\'\n\x06ranges\x18\n \x03(\x0b\x32\x17.basinplan.v1.WorkRange\x12\x17\n\nfirm_yield\x18\x0b \x01(\x01H\x06\x88\x01\x01\x12+\n\x06phases\x18\x0c \x03(\x0b\x32\x1b.basinplan.v1.StrategyPhaseB\x11\n\x0f_standard_indexB\x10\n\x0e_rolling_indexB\x0e\n\x0c_rules_indexB\r\n\x0b_rules_costB\x0f\n\r_unseen_indexB\x18\n\x16_unseen_standard_indexB\r\n\x0b_firm_yield\",\n\x07RuleSet\x12!\n\x05rules\x18\x01 \x03(\x0b\x32\x12.basinplan.v1.Rule\":\n\tWorkRange\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06lowest\x18\x02 \x01(\x01\x12\x0f\n\x07highest\x18\x03 \x01(\x01\"\xc3\x01\n\rStrategyPhase\x12\x0c\n\x04year\x18\x01 \x01(\x03\x12$\n\x05rules\x18\x02 \x01(\x0b\x32\x15.basinplan.v1.RuleSet\x12\x18\n\x0brules_index\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x17\n\nfirm_yield\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x1a\n\runbuilt_index\x18\x05 \x01(\x01H\x02\x88\x01\x01\x42\x0e\n\x0c_rules_indexB\r\n\x0b_firm_yieldB\x10\n\x0e_unbuilt_index\"\x87\x01\n\nAchievable\x12$\n\x06\x64\x65sign\x18\x01 \x01(\x0b\x32\x14.basinplan.v1.Design\x12!\n\x05rules\x18\x02 \x03(\x0b\x32\x12.basinplan.v1.Rule\x12\x30\n\x0bphase_rules\x18\x03 \x03(\x0b\x32\x1b.basinplan.v1.StrategyPhase\";\n\x05Stage\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x14.basinplan.v1.Design\"-\n\x05Point\x12\x0c\n\x04\x63ost\x18\x01 \x01(\x01\x12\x16\n\x0eshortage_index\x18\x02 \x01(\x01\"6\n\tQuestions\x12\x0f\n\x07\x62udgets\x18\x01 \x03(\x01\x12\x18\n\x10shortage_indices\x18\x02 \x03(\x01\"=\n\x06\x41nswer\x12\r\n\x05limit\x18\x01 \x01(\x01\x12$\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x14.basinplan.v1.Design\"O\n\x10\x41\x63hievableAnswer\x12\r\n\x05limit\x18\x01 \x01(\x01\x12,\n\nachievable\x18\x02 \x01(\x0b\x32\x18.basinplan.v1.Achievable*\x81\x01\n\tOperation\x12\x19\n\x15OPERATION_UNSPECIFIED\x10\x00\x12\x15\n\x11OPERATION_OPTIMAL\x10\x01\x12\x16\n\x12OPERATION_STANDARD\x10\x02\x12\x15\n\x11OPERATION_ROLLING\x10\x03\x12\x13\n\x0fOPERATION_RULES\x10\x04*\x99\x01\n\x0bSolveStatus\x12\x1c\n\x18SOLVE_STATUS_UNSPECIFIED\x10\x00\x12\x18\n\x14SOLVE_STATUS_OPTIMAL\x10\x01\x12\x18\n\x14SOLVE_STATUS_STALLED\x10\x02\x12\x1c\n\x18SOLVE_STATUS_SWEEP_LIMIT\x10\x03\x12\x1a\n\x16SOLVE_STATUS_SIMULATED\x10\x04*\x8b\x01\n\x08Quantity\x12\x18\n\x14QUANTITY_UNSPECIFIED\x10\x00\x12\x13\n\x0fQUANTITY_INFLOW\x10\x01\x12\x14\n\x10QUANTITY_STORAGE\x10\x02\x12\x12\n\x0eQUANTITY_RIVER\x10\x03\x12\x11\n\rQUANTITY_FLOW\x10\x04\x12\x13\n\x0fQUANTITY_SUPPLY\x10\x05*\xf2\x01\n\nStopReason\x12\x1b\n\x17STOP_REASON_UNSPECIFIED\x10\x00\x12\x19\n\x15STOP_REASON_TOLERANCE\x10\x01\x12\x19\n\x15STOP_REASON_EXHAUSTED\x10\x02\x12\x1a\n\x16STOP_REASON_STAGNATION\x10\x03\x12\x1c\n\x18STOP_REASON_LIMITS_UNMET\x10\x04\x12\x1f\n\x1bSTOP_REASON_MAX_GENERATIONS\x10\x05\x12\x1b\n\x17STOP_REASON_MAX_SECONDS\x10\x06\x12\x19\n\x15STOP_REASON_CANCELLED\x10\x07\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'basinplan.v1.results_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_OPERATION']._serialized_start=3795
-  _globals['_OPERATION']._serialized_end=3903
-  _globals['_SOLVESTATUS']._serialized_start=3906
-  _globals['_SOLVESTATUS']._serialized_end=4059
-  _globals['_QUANTITY']._serialized_start=4062
-  _globals['_QUANTITY']._serialized_end=4201
-  _globals['_STOPREASON']._serialized_start=4204
-  _globals['_STOPREASON']._serialized_end=4446
-  _globals['_DESIGN']._serialized_start=45
-  _globals['_DESIGN']._serialized_end=677
-  _globals['_COSTS']._serialized_start=679
-  _globals['_COSTS']._serialized_end=750
-  _globals['_NAMEDVALUE']._serialized_start=752
-  _globals['_NAMEDVALUE']._serialized_end=793
-  _globals['_PHASEVALUE']._serialized_start=795
-  _globals['_PHASEVALUE']._serialized_end=836
-  _globals['_BUILDYEAR']._serialized_start=838
-  _globals['_BUILDYEAR']._serialized_end=877
-  _globals['_SIZEDWORK']._serialized_start=879
-  _globals['_SIZEDWORK']._serialized_end=966
-  _globals['_PERFORMANCE']._serialized_start=969
-  _globals['_PERFORMANCE']._serialized_end=1136
-  _globals['_DEMANDPERFORMANCE']._serialized_start=1139
-  _globals['_DEMANDPERFORMANCE']._serialized_end=1448
-  _globals['_RESERVOIRPERFORMANCE']._serialized_start=1450
-  _globals['_RESERVOIRPERFORMANCE']._serialized_end=1540
-  _globals['_SCHEDULECHUNK']._serialized_start=1542
-  _globals['_SCHEDULECHUNK']._serialized_end=1620
-  _globals['_SCHEDULEPIECE']._serialized_start=1622
-  _globals['_SCHEDULEPIECE']._serialized_end=1731
-  _globals['_PROGRESS']._serialized_start=1734
-  _globals['_PROGRESS']._serialized_end=1900
-  _globals['_CLOSING']._serialized_start=1902
-  _globals['_CLOSING']._serialized_end=1954
-  _globals['_UPDATE']._serialized_start=1957
-  _globals['_UPDATE']._serialized_end=2127
-  _globals['_OUTCOME']._serialized_start=2130
-  _globals['_OUTCOME']._serialized_end=2690
-  _globals['_STRATEGY']._serialized_start=2693
-  _globals['_STRATEGY']._serialized_end=3163
-  _globals['_WORKRANGE']._serialized_start=3165
-  _globals['_WORKRANGE']._serialized_end=3223
-  _globals['_STRATEGYPHASE']._serialized_start=3226
-  _globals['_STRATEGYPHASE']._serialized_end=3383
-  _globals['_ACHIEVABLE']._serialized_start=3385
-  _globals['_ACHIEVABLE']._serialized_end=3485
-  _globals['_STAGE']._serialized_start=3487
-  _globals['_STAGE']._serialized_end=3546
-  _globals['_POINT']._serialized_start=3548
-  _globals['_POINT']._serialized_end=3593
-  _globals['_QUESTIONS']._serialized_start=3595
-  _globals['_QUESTIONS']._serialized_end=3649
-  _globals['_ANSWER']._serialized_start=3651
-  _globals['_ANSWER']._serialized_end=3712
-  _globals['_ACHIEVABLEANSWER']._serialized_start=3714
-  _globals['_ACHIEVABLEANSWER']._serialized_end=3793
+  _globals['_OPERATION']._serialized_start=3980
+  _globals['_OPERATION']._serialized_end=4109
+  _globals['_SOLVESTATUS']._serialized_start=4112
+  _globals['_SOLVESTATUS']._serialized_end=4265
+  _globals['_QUANTITY']._serialized_start=4268
+  _globals['_QUANTITY']._serialized_end=4407
+  _globals['_STOPREASON']._serialized_start=4410
+  _globals['_STOPREASON']._serialized_end=4652
+  _globals['_DESIGN']._serialized_start=71
+  _globals['_DESIGN']._serialized_end=703
+  _globals['_COSTS']._serialized_start=705
+  _globals['_COSTS']._serialized_end=776
+  _globals['_NAMEDVALUE']._serialized_start=778
+  _globals['_NAMEDVALUE']._serialized_end=819
+  _globals['_PHASEVALUE']._serialized_start=821
+  _globals['_PHASEVALUE']._serialized_end=862
+  _globals['_BUILDYEAR']._serialized_start=864
+  _globals['_BUILDYEAR']._serialized_end=903
+  _globals['_SIZEDWORK']._serialized_start=905
+  _globals['_SIZEDWORK']._serialized_end=992
+  _globals['_PERFORMANCE']._serialized_start=995
+  _globals['_PERFORMANCE']._serialized_end=1162
+  _globals['_DEMANDPERFORMANCE']._serialized_start=1165
+  _globals['_DEMANDPERFORMANCE']._serialized_end=1474
+  _globals['_RESERVOIRPERFORMANCE']._serialized_start=1476
+  _globals['_RESERVOIRPERFORMANCE']._serialized_end=1566
+  _globals['_SCHEDULECHUNK']._serialized_start=1568
+  _globals['_SCHEDULECHUNK']._serialized_end=1646
+  _globals['_SCHEDULEPIECE']._serialized_start=1648
+  _globals['_SCHEDULEPIECE']._serialized_end=1757
+  _globals['_PROGRESS']._serialized_start=1760
+  _globals['_PROGRESS']._serialized_end=1926
+  _globals['_CLOSING']._serialized_start=1928
+  _globals['_CLOSING']._serialized_end=1980
+  _globals['_UPDATE']._serialized_start=1983
+  _globals['_UPDATE']._serialized_end=2153
+  _globals['_OUTCOME']._serialized_start=2156
+  _globals['_OUTCOME']._serialized_end=2716
+  _globals['_STRATEGY']._serialized_start=2719
+  _globals['_STRATEGY']._serialized_end=3227
+  _globals['_RULESET']._serialized_start=3229
+  _globals['_RULESET']._serialized_end=3273
+  _globals['_WORKRANGE']._serialized_start=3275
+  _globals['_WORKRANGE']._serialized_end=3333
+  _globals['_STRATEGYPHASE']._serialized_start=3336
+  _globals['_STRATEGYPHASE']._serialized_end=3531
+  _globals['_ACHIEVABLE']._serialized_start=3534
+  _globals['_ACHIEVABLE']._serialized_end=3669
+  _globals['_STAGE']._serialized_start=3671
+  _globals['_STAGE']._serialized_end=3730
+  _globals['_POINT']._serialized_start=3732
+  _globals['_POINT']._serialized_end=3777
+  _globals['_QUESTIONS']._serialized_start=3779
+  _globals['_QUESTIONS']._serialized_end=3833
+  _globals['_ANSWER']._serialized_start=3835
+  _globals['_ANSWER']._serialized_end=3896
+  _globals['_ACHIEVABLEANSWER']._serialized_start=3898
+  _globals['_ACHIEVABLEANSWER']._serialized_end=3977
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,7 @@ The shortage index has no unit: it is 100 / periods times the sum, over periods 
 weight * ((target - supply) / target)^2. "Volume" and "currency" are the study's units.
 """
 
+from basinplan.v1 import study_pb2 as _study_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -37,6 +38,8 @@ class _OperationEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Operation.V
     """Meet today's demand as fully as possible and store the rest."""
     OPERATION_ROLLING: _Operation.ValueType  # 3
     """Plan again each period over a look-ahead, on seasonal mean inflow."""
+    OPERATION_RULES: _Operation.ValueType  # 4
+    """Standard operation within the limits that the study's rules set."""
 
 class Operation(_Operation, metaclass=_OperationEnumTypeWrapper):
     """How the reservoirs are operated."""
@@ -49,6 +52,8 @@ OPERATION_STANDARD: Operation.ValueType  # 2
 """Meet today's demand as fully as possible and store the rest."""
 OPERATION_ROLLING: Operation.ValueType  # 3
 """Plan again each period over a look-ahead, on seasonal mean inflow."""
+OPERATION_RULES: Operation.ValueType  # 4
+"""Standard operation within the limits that the study's rules set."""
 Global___Operation: _TypeAlias = Operation  # noqa: Y015
 
 class _SolveStatus:
@@ -866,6 +871,7 @@ class Strategy(_message.Message):
     DESIGN_FIELD_NUMBER: _builtins.int
     STANDARD_INDEX_FIELD_NUMBER: _builtins.int
     ROLLING_INDEX_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
     RULES_INDEX_FIELD_NUMBER: _builtins.int
     RULES_COST_FIELD_NUMBER: _builtins.int
     UNSEEN_INDEX_FIELD_NUMBER: _builtins.int
@@ -894,6 +900,10 @@ class Strategy(_message.Message):
         """The design, under optimal operation."""
 
     @_builtins.property
+    def rules(self) -> Global___RuleSet:
+        """Operating rules fitted to the design."""
+
+    @_builtins.property
     def ranges(self) -> _containers.RepeatedCompositeFieldContainer[Global___WorkRange]:
         """Each work's sizes among the designs that cost no more, and whose index is within 2% of this one."""
 
@@ -908,6 +918,7 @@ class Strategy(_message.Message):
         design: Global___Design | None = ...,
         standard_index: _builtins.float | None = ...,
         rolling_index: _builtins.float | None = ...,
+        rules: Global___RuleSet | None = ...,
         rules_index: _builtins.float | None = ...,
         rules_cost: _builtins.float | None = ...,
         unseen_index: _builtins.float | None = ...,
@@ -916,9 +927,9 @@ class Strategy(_message.Message):
         firm_yield: _builtins.float | None = ...,
         phases: _abc.Iterable[Global___StrategyPhase] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rolling_index", b"_rolling_index", "_rules_cost", b"_rules_cost", "_rules_index", b"_rules_index", "_standard_index", b"_standard_index", "_unseen_index", b"_unseen_index", "_unseen_standard_index", b"_unseen_standard_index", "design", b"design", "firm_yield", b"firm_yield", "rolling_index", b"rolling_index", "rules_cost", b"rules_cost", "rules_index", b"rules_index", "standard_index", b"standard_index", "unseen_index", b"unseen_index", "unseen_standard_index", b"unseen_standard_index"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rolling_index", b"_rolling_index", "_rules_cost", b"_rules_cost", "_rules_index", b"_rules_index", "_standard_index", b"_standard_index", "_unseen_index", b"_unseen_index", "_unseen_standard_index", b"_unseen_standard_index", "design", b"design", "firm_yield", b"firm_yield", "rolling_index", b"rolling_index", "rules", b"rules", "rules_cost", b"rules_cost", "rules_index", b"rules_index", "standard_index", b"standard_index", "unseen_index", b"unseen_index", "unseen_standard_index", b"unseen_standard_index"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rolling_index", b"_rolling_index", "_rules_cost", b"_rules_cost", "_rules_index", b"_rules_index", "_standard_index", b"_standard_index", "_unseen_index", b"_unseen_index", "_unseen_standard_index", b"_unseen_standard_index", "design", b"design", "firm_yield", b"firm_yield", "name", b"name", "phases", b"phases", "ranges", b"ranges", "rolling_index", b"rolling_index", "rules_cost", b"rules_cost", "rules_index", b"rules_index", "standard_index", b"standard_index", "unseen_index", b"unseen_index", "unseen_standard_index", b"unseen_standard_index"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rolling_index", b"_rolling_index", "_rules_cost", b"_rules_cost", "_rules_index", b"_rules_index", "_standard_index", b"_standard_index", "_unseen_index", b"_unseen_index", "_unseen_standard_index", b"_unseen_standard_index", "design", b"design", "firm_yield", b"firm_yield", "name", b"name", "phases", b"phases", "ranges", b"ranges", "rolling_index", b"rolling_index", "rules", b"rules", "rules_cost", b"rules_cost", "rules_index", b"rules_index", "standard_index", b"standard_index", "unseen_index", b"unseen_index", "unseen_standard_index", b"unseen_standard_index"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__firm_yield: _TypeAlias = _typing.Literal["firm_yield"]  # noqa: Y015
     _WhichOneofArgType__firm_yield: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield"]  # noqa: Y015
@@ -950,6 +961,30 @@ class Strategy(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__unseen_standard_index) -> _WhichOneofReturnType__unseen_standard_index | None: ...
 
 Global___Strategy: _TypeAlias = Strategy  # noqa: Y015
+
+@_typing.final
+class RuleSet(_message.Message):
+    """Operating rules. There may be none, where standard operation does best."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RULES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def rules(self) -> _containers.RepeatedCompositeFieldContainer[_study_pb2.Rule]:
+        """As in a study."""
+
+    def __init__(
+        self,
+        *,
+        rules: _abc.Iterable[_study_pb2.Rule] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["rules", b"rules"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RuleSet: _TypeAlias = RuleSet  # noqa: Y015
 
 @_typing.final
 class WorkRange(_message.Message):
@@ -988,6 +1023,7 @@ class StrategyPhase(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     YEAR_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
     RULES_INDEX_FIELD_NUMBER: _builtins.int
     FIRM_YIELD_FIELD_NUMBER: _builtins.int
     UNBUILT_INDEX_FIELD_NUMBER: _builtins.int
@@ -999,17 +1035,22 @@ class StrategyPhase(_message.Message):
     """The most by which its targets can be multiplied with no demand ever short."""
     unbuilt_index: _builtins.float
     """Its optimal shortage index if nothing is built."""
+    @_builtins.property
+    def rules(self) -> Global___RuleSet:
+        """Operating rules fitted to the works that stand in it."""
+
     def __init__(
         self,
         *,
         year: _builtins.int = ...,
+        rules: Global___RuleSet | None = ...,
         rules_index: _builtins.float | None = ...,
         firm_yield: _builtins.float | None = ...,
         unbuilt_index: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rules_index", b"_rules_index", "_unbuilt_index", b"_unbuilt_index", "firm_yield", b"firm_yield", "rules_index", b"rules_index", "unbuilt_index", b"unbuilt_index"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rules_index", b"_rules_index", "_unbuilt_index", b"_unbuilt_index", "firm_yield", b"firm_yield", "rules", b"rules", "rules_index", b"rules_index", "unbuilt_index", b"unbuilt_index"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rules_index", b"_rules_index", "_unbuilt_index", b"_unbuilt_index", "firm_yield", b"firm_yield", "rules_index", b"rules_index", "unbuilt_index", b"unbuilt_index", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield", "_rules_index", b"_rules_index", "_unbuilt_index", b"_unbuilt_index", "firm_yield", b"firm_yield", "rules", b"rules", "rules_index", b"rules_index", "unbuilt_index", b"unbuilt_index", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__firm_yield: _TypeAlias = _typing.Literal["firm_yield"]  # noqa: Y015
     _WhichOneofArgType__firm_yield: _TypeAlias = _typing.Literal["_firm_yield", b"_firm_yield"]  # noqa: Y015
@@ -1033,10 +1074,15 @@ class Achievable(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     DESIGN_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
     PHASE_RULES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def design(self) -> Global___Design:
         """The design under those rules."""
+
+    @_builtins.property
+    def rules(self) -> _containers.RepeatedCompositeFieldContainer[_study_pb2.Rule]:
+        """As in a study. With phases, those of the last."""
 
     @_builtins.property
     def phase_rules(self) -> _containers.RepeatedCompositeFieldContainer[Global___StrategyPhase]:
@@ -1046,11 +1092,12 @@ class Achievable(_message.Message):
         self,
         *,
         design: Global___Design | None = ...,
+        rules: _abc.Iterable[_study_pb2.Rule] | None = ...,
         phase_rules: _abc.Iterable[Global___StrategyPhase] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "phase_rules", b"phase_rules"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "phase_rules", b"phase_rules", "rules", b"rules"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
