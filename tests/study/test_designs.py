@@ -5,9 +5,16 @@ import openpyxl
 import pytest
 
 from basinplan.faults import StudyError
-from basinplan.reading.designs import design_matrix, range_warnings, read_designs
+from basinplan.reading.designs import (
+    checked_designs,
+    design_mappings,
+    design_matrix,
+    range_warnings,
+    read_designs,
+)
 from basinplan.reading.loading import parse_study
 from tests.records.samples import assert_says, lake, study
+from tests.study.samples import link
 
 STUDY = parse_study(
     study(
@@ -114,4 +121,104 @@ def test_a_single_column_keeps_its_decimal_commas(read):
 def test_bad_design_files(read, content, words):
     with pytest.raises(StudyError) as raised:
         read(content)
+    assert_says(str(raised.value), "d.csv", *words)
+
+
+PHASED = parse_study(
+    study(
+        reservoirs=[{"name": "Lake", "capacity": {"min": 1, "max": 9}, "earliest": 2035}],
+        links=[
+            {
+                "name": "main",
+                "from": "Lake",
+                "to": "Town",
+                "capacity": {"options": [0, 4]},
+                "running_cost": 1,
+            }
+        ],
+        economics={"discount_rate": 0.03, "years": 40},
+        phases=[{"year": 2030}, {"year": 2040}, {"year": 2050}],
+    )
+)
+SIZES = {"Lake": 5, "main": 4}
+
+
+def test_a_design_has_build_years_and_prices():
+    designs = checked_designs(
+        PHASED,
+        [
+            SIZES,
+            SIZES | {"built": {"main": 2050}, "shortage_price": 30},
+            SIZES | {"built": {"Lake": np.int64(2050)}, "shortage_price": {"2030": 5, 2050: 7.5}},
+        ],
+    )
+    assert designs.built.tolist() == [[1, 0], [1, 2], [2, 0]]
+    assert np.nan_to_num(designs.prices).tolist() == [[0, 0, 0], [30, 30, 30], [5, 0, 7.5]]
+    again = checked_designs(PHASED, design_mappings(PHASED, designs))
+    for name in ("sizes", "built", "prices"):
+        np.testing.assert_array_equal(getattr(again, name), getattr(designs, name))
+    assert len(checked_designs(PHASED, [])) == 0
+
+
+def test_a_size_named_like_an_extra_key_stays_a_size(read):
+    named = parse_study(lake(name="built", capacity={"min": 0, "max": 9}) | {"links": []})
+    assert checked_designs(named, read("built\n3", named)).sizes.tolist() == [[3]]
+
+
+@pytest.mark.parametrize(
+    ("extras", "words"),
+    [
+        ({"built": {"Lake": 2030}}, ["built.Lake", "before its `earliest`", "2040, 2050"]),
+        ({"built": {"main": 2041}}, ["no phase starts in 2041"]),
+        ({"built": {"mian": 2040}}, ["did you mean 'main'"]),
+        ({"built": 2040}, ["a year for each work"]),
+        ({"shortage_price": 0}, ["shortage_price", "above 0"]),
+        ({"shortage_price": math.nan}, ["nan"]),
+        ({"shortage_price": {2031: 1, 2040: "2"}}, ["no phase starts in 2031", "not '2'"]),
+    ],
+)
+def test_bad_years_and_prices(extras, words):
+    with pytest.raises(StudyError) as raised:
+        checked_designs(PHASED, [SIZES | extras])
+    assert_says(str(raised.value), *words)
+
+
+def test_a_build_year_needs_phases():
+    with pytest.raises(StudyError, match="no `phases`"):
+        checked_designs(STUDY, [DESIGNS[0] | {"built": {"Lake": 2030}}])
+
+
+def test_a_file_has_columns_for_years_and_prices(read):
+    header = (
+        "Lake,main,cost,shortage_index,lower_bound,status,Shortage price,built: main,Lake built,"
+    )
+    rows = (
+        "phase_prices: 2040,strategy\n5,4,1,1,1,optimal,,,,,\n5,4,1,1,1,optimal,30,2040,2050,8,knee"
+    )
+    extras = {
+        "built": {"Lake": 2050, "main": 2040},
+        "shortage_price": {2030: 30, 2040: 8, 2050: 30},
+    }
+    assert read(header + rows, PHASED) == [SIZES, SIZES | extras]
+
+
+def test_a_file_of_prices_alone_serves_a_study_with_nothing_to_size(read):
+    pumped = parse_study(link(running_cost=1) | {"economics": {"discount_rate": 0, "years": 1}})
+    assert read("shortage_price\n3\n0.5", pumped) == [{"shortage_price": p} for p in (3, 0.5)]
+    with pytest.raises(StudyError, match="no column for 'shortage_price'"):
+        read("price\n3", pumped)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("Lake,main,built: Lake\n5,4,2030", ["row 2", "'built: Lake'", "`earliest`"]),
+        ("Lake,main,built: Laek\n5,4,2040", ["did you mean 'built: Lake'"]),
+        ("Lake,main,shortage_price\n5,4,3\n5,4,high", ["row 3", "'high'"]),
+        ("Lake,main,shortage_price\n5,4,-3", ["row 2", "above 0"]),
+    ],
+)
+def test_bad_years_and_prices_in_a_file(read, content, words):
+    with pytest.raises(StudyError) as raised:
+        read(content, PHASED)
     assert_says(str(raised.value), "d.csv", *words)

@@ -1,32 +1,36 @@
 """Reads a table of designs: a column for each size and a row for each design."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from basinplan import limits
 from basinplan.arrays import Floats
-from basinplan.faults import Refusal, closest, listed, named, shown
+from basinplan.faults import Refusal, Route, closest, listed, named, offer, shown
 from basinplan.records.grid import SEPARATORS, Grid, read_grids, text_grid
 from basinplan.records.headers import matching, only, stated_unit
-from basinplan.records.numbers import is_number, read_numbers
-from basinplan.records.units import find_unit
+from basinplan.records.numbers import Numbers, is_number, read_numbers
+from basinplan.records.units import Unit, find_unit
 from basinplan.records.vocabulary import meaning
+from basinplan.study.designs import BUILT, PRICE
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size
 
 _TOP = 100  # rows searched for the header
 _NO_SEPARATOR = "\x1f"  # for a single column, whose commas are those of its numbers
-_RESULT_COLUMNS = ("cost", "shortage_index", "lower_bound", "status", "strategy")
+_RESULT_COLUMNS = ["cost", "shortage_index", "lower_bound", "status"]
+_EXTRA_TITLE = re.compile(r"(?i)^(built|phase_prices|shortage_price):")
 
 
-def read_design_table(study: Study, path: Path) -> Iterator[tuple[list[float], list[str]]]:
-    """Each design's sizes, in the order of the study's variables, and the place of each."""
-    names = study.size_names
+def read_design_table(study: Study, path: Path) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each design as a mapping, unchecked, and the place of its row."""
+    names = study.size_names or ((PRICE,) if study.has_running_costs else ())
     with named(str(path)):
         if not names:
             raise Refusal("every size in the study is fixed, so there are no designs to give")
@@ -40,14 +44,52 @@ def read_design_table(study: Study, path: Path) -> Iterator[tuple[list[float], l
     grid = grids[max(grids, key=lambda title: (fits[title], bool(grids[title].rows)))]
     with named(grid.name):
         top = _header(grid, names)[1]
-        columns = _columns(study, grid.cells(top))
+        sizes = _columns(study, grid.cells(top))
+        extras = _extra_columns(study, grid.cells(top), sizes)
+        columns = sizes or list(extras.values())
+        if not columns:
+            raise Refusal(
+                f"there is no column for {shown(PRICE)}, and the study has no size to choose"
+            )
         rows = _design_rows(grid, top, columns)
-        values = [
-            _sizes(grid, top, rows, columns, column, size)
-            for size, column in zip(study.variables, columns, strict=True)
-        ]
-    for row, design in zip(rows, np.column_stack(values).tolist(), strict=True):
-        yield design, [_place(grid, row, name) for name in names]
+        table: dict[Route, list[float]] = {
+            (size.name,): _sizes(grid, top, rows, sizes, column, size).tolist()
+            for size, column in zip(study.variables, sizes, strict=True)
+        }
+        table |= {key: _optional(grid, top, rows, sizes, c).tolist() for key, c in extras.items()}
+    for k, row in enumerate(rows):
+        given = {key: values[k] for key, values in table.items() if not math.isnan(values[k])}
+        yield _mapping(study, given), f"{grid.name}, row {grid.numbers[row]}"
+
+
+def _mapping(study: Study, cells: dict[Route, float]) -> dict[str, Any]:
+    """A phase's own price takes the place of the price for all phases."""
+    design: dict[str, Any] = {str(key[0]): value for key, value in cells.items() if len(key) == 1}
+    for extra in (BUILT, PRICE):
+        if inner := {key[1]: value for key, value in cells.items() if key[:-1] == (extra,)}:
+            for_all = dict.fromkeys(study.phase_years, design[extra]) if extra in design else {}
+            design[extra] = for_all | inner
+    return design
+
+
+def _extra_columns(study: Study, header: list[str], sizes: list[int]) -> dict[Route, int]:
+    """The columns of prices and build years that the table has, by their keys in a design."""
+    titles: dict[Route, list[str]] = {(PRICE,): [PRICE]}
+    for year in study.phase_years:
+        titles[PRICE, year] = [f"phase_prices: {year}", f"{PRICE}: {year}"]
+    for name in study.size_names:
+        titles[BUILT, name] = [f"{BUILT}: {name}", f"{name} {BUILT}"]
+    found = {}
+    for key, spellings in titles.items():
+        columns = sorted({c for title in spellings for c in matching(title, header, sizes)})
+        if columns and key[0] not in study.size_names:
+            found[key] = only(columns, shown(spellings[0]), "keep one")
+    # Other columns are ignored, so a misspelt one of these would be lost without a word.
+    for column, cell in enumerate(header):
+        if column not in (*sizes, *found.values()) and _EXTRA_TITLE.search(cell):
+            known = [spellings[0] for spellings in titles.values()]
+            raise Refusal(f"the column {shown(cell)} fits no work or phase; {offer(cell, known)}")
+    return found
 
 
 def _place(grid: Grid, row: int, name: str) -> str:
@@ -99,9 +141,11 @@ def _header(grid: Grid, names: Sequence[str]) -> tuple[int, int]:
 
 
 def _columns(study: Study, header: list[str]) -> list[int]:
-    # The front that `plan` writes ends with these, whatever the sizes are called.
-    if tuple(header[-len(_RESULT_COLUMNS) :]) == _RESULT_COLUMNS:
-        header = header[: -len(_RESULT_COLUMNS)]
+    # In the front that `plan` writes, the sizes come before these, whatever they are called.
+    count = len(study.size_names)
+    if header[count:][: len(_RESULT_COLUMNS)] == _RESULT_COLUMNS and header[-1] == "strategy":
+        is_whole = all(matching(name, header[:count]) for name in study.size_names)
+        header = header[:count] if is_whole else header
     exact = {header.index(name): name for name in study.size_names if name in header}
     found = {
         name: matching(name, header, [c for c, owner in exact.items() if owner != name])
@@ -166,20 +210,39 @@ def _sizes(
         said = stated_unit(title.replace(size.name, ""))
         if said not in (None, unit):
             raise Refusal(f"the header {shown(title)} is not in the study's unit, {size.unit}")
-    cells = grid.column(column, rows)
-    numbers = read_numbers(
-        cells,
-        separator=grid.separator,
-        decimal=None,
-        neighbours=(cell for other in columns for cell in grid.column(other, rows)),
-        unit=unit,
-        where=lambda index: _place(grid, rows[index], size.name),
-        cure="write it without thousands separators, or with one more decimal",
-    )
+    numbers = _numbers(grid, rows, columns, column, size.name, unit)
     # There is no way to warn from here, so the size's own range must bear out the reading.
     if numbers.doubt and np.any((numbers.values < size.lower) | (numbers.values > size.upper)):
         raise Refusal(numbers.doubt)
     for index in np.flatnonzero(np.isnan(numbers.values))[:1].tolist():
-        given = shown(str(cells[index])) if cells[index] else "an empty cell"
+        cell = grid.cell(rows[index], column)
+        given = shown(str(cell)) if cell else "an empty cell"
         raise Refusal(f"{_place(grid, rows[index], size.name)}: expected a size, not {given}")
     return numbers.values
+
+
+def _optional(grid: Grid, top: int, rows: list[int], sizes: list[int], column: int) -> Floats:
+    """A column of prices or years, with NaN for an empty cell."""
+    title = grid.cell(top, column)
+    numbers = _numbers(grid, rows, sizes, column, title, None)
+    if numbers.doubt:
+        raise Refusal(numbers.doubt)
+    for index in np.flatnonzero(np.isnan(numbers.values)).tolist():
+        if (cell := grid.cell(rows[index], column)).lower() not in ("", "-", "null", "none", "nan"):
+            place = _place(grid, rows[index], title)
+            raise Refusal(f"{place}: expected a number or an empty cell, not {shown(str(cell))}")
+    return numbers.values
+
+
+def _numbers(
+    grid: Grid, rows: list[int], sizes: list[int], column: int, title: str, unit: Unit | None
+) -> Numbers:
+    return read_numbers(
+        grid.column(column, rows),
+        separator=grid.separator,
+        decimal=None,
+        neighbours=(cell for other in sizes for cell in grid.column(other, rows)),
+        unit=unit,
+        where=lambda index: _place(grid, rows[index], title),
+        cure="write it without thousands separators, or with one more decimal",
+    )

@@ -1,7 +1,7 @@
 """Turns a study's elements, as written, into the model: series become arrays, and sizes `Size`s."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,11 +11,9 @@ from basinplan.faults import FaultLog, Refusal, Route, shown
 from basinplan.reading.patterns import read_pattern
 from basinplan.reading.series import SeriesReader
 from basinplan.records.keys import FileSeries
-from basinplan.study.bootstrap import Future, Years
 from basinplan.study.elements import INFLOW, Link, LinkKeys, Node, Reservoir, ReservoirKeys
 from basinplan.study.forms import Constant, Keys, Monthly, Options, PerPeriod, Range, Series
 from basinplan.study.model import Calendar
-from basinplan.study.scenarios import Bootstrap, Scenario
 from basinplan.study.sizes import CostCurve, Size
 
 K = TypeVar("K", bound=Keys)
@@ -37,10 +35,9 @@ class Builder:
         self._series = series
         self._log = log
         self._phase_years = phase_years
-        self._years: Years | None = None
         self._losing: set[str] = set()
         # The inflows that differ from year to year, from which a bootstrap draws.
-        self._records: dict[str, Floats] = {}
+        self.records: dict[str, Floats] = {}
 
     def read(self, written: K, route: Route) -> K:
         """A copy in which each `PerPeriod` key, at any depth, holds its array."""
@@ -64,7 +61,7 @@ class Builder:
     def node(self, written: N, route: Route) -> N:
         node = self.read(written, route)
         if is_listed(written.inflow):
-            self._records[node.name] = node.inflow
+            self.records[node.name] = node.inflow
         if node.losing:
             self._losing.add(node.name)
         return node
@@ -108,34 +105,9 @@ class Builder:
         energy = keys.hydropower.mwh_per_m3 * self._series.volume.amount if keys.hydropower else 0.0
         return Link.model_construct(**dict(keys), size=size, limit=limit, energy=energy)
 
-    def scenarios(self, written: Scenario, route: Route) -> list[Scenario]:
-        """One scenario, or a bootstrap's futures. The nodes must have been built."""
-        given: Mapping[str, Any] = written.inflow
-        replaced = {
-            name: self._amounts(
-                series, (*route, "inflow", name), INFLOW, signed=name in self._losing
-            )
-            for name, series in given.items()
-        }
-        inflows: dict[str, Mapping[str, Floats]] = {written.name: replaced}
-        if isinstance(draw := written.bootstrap, Bootstrap) and self._calendar is not None:
-            kept = {name: v for name, v in replaced.items() if not is_listed(given[name])}
-            records = {n: v for n, v in (self._records | replaced).items() if n not in kept}
-            try:
-                years = self._whole_years(self._calendar, draw.block_years, bool(records))
-                inflows = {
-                    f"{written.name}-{number}": Future(
-                        years, records, kept, draw.seed, number, draw.block_years
-                    )
-                    for number in range(1, draw.count + 1)
-                }
-            except Refusal as refusal:
-                self._log.fault((*route, "bootstrap"), str(refusal))
-        shared = {"weight": written.weight / len(inflows), "bootstrap": None}
-        return [
-            written.model_copy(update={**shared, "name": name, "inflow": inflow})
-            for name, inflow in inflows.items()
-        ]
+    def inflow(self, node: str, series: Series, route: Route) -> Floats:
+        """An inflow that a scenario gives a node, which must have been built."""
+        return self._amounts(series, route, INFLOW, signed=node in self._losing)
 
     def _constant(self, value: float) -> Floats:
         """A view of one number, which takes no memory however long the record is."""
@@ -164,18 +136,6 @@ class Builder:
             except Refusal as refusal:
                 self._log.fault(route, str(refusal))
         return self._constant(0.0)
-
-    def _whole_years(self, calendar: Calendar, block_years: int, has_records: bool) -> Years:
-        if calendar.edges is None:
-            raise Refusal("a bootstrap draws whole years; give `time` a start, end and step")
-        if not has_records:
-            raise Refusal("there is no record to draw from: no inflow is a file or a list")
-        self._years = self._years or Years(calendar.edges)
-        if block_years > self._years.whole:
-            raise Refusal(
-                f"`block_years` is {block_years}, but `time` spans {self._years.whole} whole years"
-            )
-        return self._years
 
     def _size(
         self, work: ReservoirKeys | LinkKeys, capacity: object, unit: str, route: Route
@@ -207,6 +167,10 @@ class Builder:
 def is_listed(series: object) -> bool:
     """Whether the canonical document holds one value of it for each period."""
     return isinstance(series, list | FileSeries)
+
+
+def count_listed(written: Keys) -> int:
+    return sum(count_listed(v) if isinstance(v, Keys) else is_listed(v) for _, v in written)
 
 
 def _first_negative(series: Series) -> tuple[Route, float] | None:

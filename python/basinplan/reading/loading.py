@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,20 @@ import numpy as np
 from basinplan import limits
 from basinplan.faults import FaultLog, Refusal, Route, shown
 from basinplan.fields import Spec
-from basinplan.reading.elements import Builder, is_listed
-from basinplan.reading.network import check_distinct, check_network, node_specs
+from basinplan.reading.elements import Builder
+from basinplan.reading.network import check_network
 from basinplan.reading.planning import check_economics, check_loops, check_phases, check_rules
-from basinplan.reading.schema import OnlyBootstrap, OnlyRules, StudySpec, Time, Units
+from basinplan.reading.scenarios import Entry, ScenarioBuilder, scenario_entries
+from basinplan.reading.schema import OnlyRules, StudySpec, Time, Units
 from basinplan.reading.series import SeriesReader
 from basinplan.reading.shape import check_shape, validated
-from basinplan.reading.source import read_source
+from basinplan.reading.source import parse_text, read_text
+from basinplan.reading.study_size import check_counts, check_size
+from basinplan.records.files import Files
 from basinplan.records.periods import period_edges
 from basinplan.records.units import Unit, parse_unit
 from basinplan.study.doubts import doubts
 from basinplan.study.model import Calendar, Scenario, SearchSettings, Study
-from basinplan.study.scenarios import Bootstrap
 
 DEFAULT_VOLUME = parse_unit("Mm3")
 
@@ -30,8 +32,22 @@ DEFAULT_VOLUME = parse_unit("Mm3")
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Reads a YAML or JSON study and its records. Raises `StudyError` with every fault."""
     path = Path(path)
-    document, log = read_source(path)
+    text, warnings = read_text(path)
+    document, log = parse_text(text, str(path))
+    log.warnings += warnings
     return _study(document, path.parent, path.stem, log)
+
+
+def study_from_text(
+    text: str, files: Mapping[str, bytes], name: str = "", max_bytes: int | None = None
+) -> Study:
+    """Checks a study given as YAML or JSON text, with its record files by name. Opens no path.
+
+    `name` is that of the study's own file. `max_bytes` limits the records, together and unpacked.
+    """
+    name = name[-limits.MAX_NAME_LENGTH :] or "study"
+    document, log = parse_text(text, name)
+    return _study(document, files, PureWindowsPath(name).stem.strip() or "study", log, max_bytes)
 
 
 def parse_study(
@@ -82,12 +98,18 @@ def _as_written(spec: Spec) -> dict[str, Any]:
     return spec.model_dump(mode="json", by_alias=True, exclude_defaults=True)
 
 
-def _study(document: Any, folder: Path | None, default_name: str, log: FaultLog) -> Study:
+def _study(
+    document: Any,
+    files: Files | None,
+    default_name: str,
+    log: FaultLog,
+    max_bytes: int | None = None,
+) -> Study:
     if not isinstance(document, Mapping):
         keys = "time, reservoirs, demands and links"
         log.fault((), f"a study is a mapping with {keys}, not {shown(document)}")
         log.raise_faults()
-    _check_counts(document, log)
+    check_counts(document, log)
 
     spec, lost = check_shape(document, log)
     check_network(spec, lost, log)
@@ -95,12 +117,13 @@ def _study(document: Any, folder: Path | None, default_name: str, log: FaultLog)
         check_rules(spec.rules, spec, log)
     check_phases(spec, lost, log)
     check_economics(spec, lost, log)
-    spec.scenarios = entries = _scenario_entries(spec)
     calendar = None if "time" in lost else _calendar(spec.time, log)
-    if calendar is not None and not _fits(spec, entries, calendar, log):
-        calendar = None
     units = spec.units or Units()
-    series = SeriesReader(calendar, _volume_unit(units, log), folder, log)
+    series = SeriesReader(calendar, _volume_unit(units, log), files, log, most_bytes=max_bytes)
+    entries = scenario_entries(spec, series, log)
+    spec.scenarios = [entry.written for entry in entries]
+    if calendar is not None:
+        check_size(spec, entries, calendar, log)
 
     build = Builder(calendar, series, log, [phase.year for phase in spec.phases])
     reservoirs = tuple(build.reservoir(r, ("reservoirs", i)) for i, r in enumerate(spec.reservoirs))
@@ -108,12 +131,7 @@ def _study(document: Any, folder: Path | None, default_name: str, log: FaultLog)
     demands = tuple(build.read(d, ("demands", i)) for i, d in enumerate(spec.demands))
     links = tuple(build.link(k, ("links", i)) for i, k in enumerate(spec.links))
     rules = tuple(build.read(rule, ("rules", i)) for i, rule in enumerate(spec.rules))
-    scenarios: list[tuple[Route, Scenario]] = [
-        (("scenarios", i), scenario)
-        for i, entry in enumerate(entries)
-        for scenario in build.scenarios(entry, ("scenarios", i))
-    ]
-    check_distinct([(route, scenario.name) for route, scenario in scenarios], log)
+    scenarios = ScenarioBuilder(build, calendar, series, log).scenarios(entries)
     log.raise_faults()
     assert calendar is not None
 
@@ -131,44 +149,17 @@ def _study(document: Any, folder: Path | None, default_name: str, log: FaultLog)
         junctions=junctions,
         demands=demands,
         links=links,
-        scenarios=tuple(scenario for _, scenario in scenarios) or (Scenario(name="base"),),
+        scenarios=scenarios or (Scenario(name="base"),),
         search=spec.search,
         rules=rules,
         economics=spec.economics,
         phases=tuple(spec.phases),
         readings=tuple(series.readings.values()),
-        document=_canonical(spec, series.rewrites),
+        document=_canonical(spec, series.rewrites, entries),
     )
     check_loops(study, log)
     log.raise_faults()
     return replace(study, warnings=(*log.warnings, *doubts(study)))
-
-
-def _check_counts(document: Mapping[str, Any], log: FaultLog) -> None:
-    for sections, most, what in (
-        (("reservoirs",), limits.MAX_RESERVOIRS, "reservoirs"),
-        (("junctions", "reservoirs", "demands"), limits.MAX_NODES, "nodes"),
-        (("links",), limits.MAX_LINKS, "links"),
-        (("scenarios",), limits.MAX_SCENARIOS, "scenarios"),
-        (("rules",), limits.MAX_RULES, "rules"),
-        (("phases",), limits.MAX_PHASES, "phases"),
-    ):
-        counts = {s: len(v) for s in sections if isinstance(v := document.get(s), list | tuple)}
-        if sum(counts.values()) > most:
-            largest = max(counts, key=counts.__getitem__)
-            log.fault((largest,), f"{sum(counts.values()):,} {what}; the limit is {most:,}")
-            log.raise_faults()
-
-
-def _scenario_entries(spec: StudySpec) -> list[Scenario]:
-    """The scenarios with their short forms written out."""
-    entries = spec.scenarios
-    if isinstance(entries, OnlyBootstrap):
-        entries = [Scenario(name="synthetic", bootstrap=entries.bootstrap)]
-    for entry in entries:
-        if isinstance(entry.bootstrap, int):
-            entry.bootstrap = Bootstrap(count=entry.bootstrap)
-    return entries
 
 
 def _calendar(time: Time, log: FaultLog) -> Calendar | None:
@@ -187,34 +178,6 @@ def _calendar(time: Time, log: FaultLog) -> Calendar | None:
     return Calendar(periods=len(edges) - 1, step=time.step, edges=edges)
 
 
-def _fits(spec: StudySpec, entries: list[Scenario], calendar: Calendar, log: FaultLog) -> bool:
-    count = sum(e.bootstrap.count if isinstance(e.bootstrap, Bootstrap) else 1 for e in entries)
-    if count > limits.MAX_SCENARIOS:
-        log.fault(("scenarios",), f"{count:,} scenarios; the limit is {limits.MAX_SCENARIOS:,}")
-        return False
-    own = [
-        *(node.inflow for _, node in node_specs(spec)),
-        *(demand.target for demand in spec.demands),
-        *(link.capacity for link in spec.links),
-    ]
-    needed = limits.estimated_memory(
-        periods=calendar.periods,
-        reservoirs=len(spec.reservoirs),
-        junctions=len(spec.junctions),
-        demands=len(spec.demands),
-        links=len(spec.links),
-        listed_series=sum(map(is_listed, own)) + sum(len(entry.inflow) for entry in entries),
-    )
-    if needed > limits.MAX_MEMORY_BYTES:
-        log.fault(
-            ("time",),
-            f"{calendar.periods:,} periods of this network need an estimated {needed / 2**30:,.1f} "
-            f"GiB of memory; the limit is {limits.MAX_MEMORY_BYTES / 2**30:g} GiB, so shorten the "
-            "span, lengthen the step or merge nodes",
-        )
-    return needed <= limits.MAX_MEMORY_BYTES
-
-
 def _volume_unit(units: Units, log: FaultLog) -> Unit:
     if units.volume is None:
         return DEFAULT_VOLUME
@@ -228,7 +191,9 @@ def _volume_unit(units: Units, log: FaultLog) -> Unit:
     return unit
 
 
-def _canonical(spec: StudySpec, rewrites: Mapping[Route, object]) -> dict[str, Any]:
+def _canonical(
+    spec: StudySpec, rewrites: Mapping[Route, object], entries: list[Entry]
+) -> dict[str, Any]:
     document = _as_written(spec)
     for (*parents, key), value in rewrites.items():
         holder: Any = document
@@ -237,4 +202,9 @@ def _canonical(spec: StudySpec, rewrites: Mapping[Route, object]) -> dict[str, A
         holder[key] = value.tolist() if isinstance(value, np.ndarray) else value
     for section in ("reservoirs", "junctions", "links", "scenarios"):
         document.setdefault(section, [])
+    document["scenarios"] = [
+        scenario
+        for entry, written in zip(entries, document["scenarios"], strict=True)
+        for scenario in entry.canonical(written)
+    ]
     return document

@@ -81,10 +81,14 @@ def _check_references(spec: StudySpec, log: FaultLog) -> None:
     for i, link in enumerate(spec.links):
         refer(("links", i, "from"), link.source)
         refer(("links", i, "to"), link.destination, or_demand=True)
-    if isinstance(spec.scenarios, list):
-        for i, scenario in enumerate(spec.scenarios):
-            for name in scenario.inflow:
-                refer(("scenarios", i, "inflow", name), name)
+    if not isinstance(spec.scenarios, list):
+        for name in spec.scenarios.ensemble:
+            refer(("scenarios", "ensemble", name), name)
+        return
+    for i, scenario in enumerate(spec.scenarios):
+        for key, names in (("inflow", scenario.inflow), ("ensemble", scenario.ensemble)):
+            for name in names:
+                refer(("scenarios", i, key, name), name)
 
 
 def _check_rivers(spec: StudySpec, log: FaultLog) -> None:

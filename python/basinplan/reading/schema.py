@@ -10,7 +10,7 @@ from basinplan.fields import WHOLE, Date, Name, Spec, Text, forms
 from basinplan.records.periods import Step
 from basinplan.study.economics import Economics, Phase
 from basinplan.study.elements import Demand, Junction, LinkKeys, ReservoirKeys, Rule
-from basinplan.study.scenarios import BootstrapForms, Scenario
+from basinplan.study.scenarios import BootstrapForms, EnsembleSeries, Scenario
 from basinplan.study.settings import SearchSettings
 
 
@@ -42,9 +42,19 @@ class Time(Spec):
         return self
 
 
-class OnlyBootstrap(Spec):
-    bootstrap: BootstrapForms
+class ScenarioFamily(Spec):
+    """The short form of `scenarios`, for a list with one entry."""
+
+    bootstrap: BootstrapForms | None = None
     """Synthetic futures, drawn from the record's whole years."""
+    ensemble: dict[Name, EnsembleSeries] = Field(default_factory=dict)
+    """A scenario for each member of these nodes' files."""
+
+    @model_validator(mode="after")
+    def _is_given(self) -> Self:
+        if self.bootstrap is None and not self.ensemble:
+            raise Refusal("give `bootstrap: count` or `ensemble: {NODE: {file: ...}}`")
+        return self
 
 
 class OnlyRules(Spec):
@@ -67,8 +77,13 @@ class StudySpec(Spec):
     demands: list[Demand]
     links: list[LinkKeys] = Field(default_factory=list)
     scenarios: Annotated[
-        Annotated[list[Scenario], Tag("<list>")] | Annotated[OnlyBootstrap, Tag("<OnlyBootstrap>")],
-        forms("a list of scenarios, or {bootstrap: count}", bootstrap="OnlyBootstrap"),
+        Annotated[list[Scenario], Tag("<list>")]
+        | Annotated[ScenarioFamily, Tag("<ScenarioFamily>")],
+        forms(
+            "a list of scenarios, {bootstrap: count} or {ensemble: {NODE: {file: ...}}}",
+            bootstrap="ScenarioFamily",
+            ensemble="ScenarioFamily",
+        ),
     ] = Field(default_factory=list)
     search: SearchSettings | None = None
     rules: list[Rule] = Field(default_factory=list)

@@ -18,7 +18,7 @@ from basinplan.records.text import decode, read_bytes
 # 1.2's rules and by what the key expects, so `NO` and `0938` stay names and `1e6` is a number.
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TEXT_KEYS = {"name", "from", "to", "downstream", "file", "currency", "date_format", "encoding"}
-_POSITION_KEYS = {"column", "date_column", "sheet"}
+_POSITION_KEYS = {"column", "date_column", "sheet", "members"}
 _MOST_LOCATED_ITEMS = 1000  # a later value of a series is placed by its key's line
 _TOO_DEEP = f"values are nested over {limits.MAX_NESTING} deep"
 _TOO_MANY = (
@@ -33,13 +33,24 @@ _WORDS: dict[str, object] = {
 }  # fmt: skip
 
 
-def read_source(path: Path) -> tuple[Any, FaultLog]:
-    """The file's document, and a log that knows its lines and holds its repeated keys."""
-    name = str(path) if str(path).isprintable() else shown(str(path))
+def read_text(path: Path) -> tuple[str, list[str]]:
+    """A study file's text, and a warning if its encoding had to be guessed."""
     try:
         text, guess = decode(read_bytes(path, limits.MAX_STUDY_BYTES))
     except Refusal as refusal:
-        raise StudyError([Fault("", str(refusal), name)]) from None
+        raise StudyError([Fault("", str(refusal), _printable(str(path)))]) from None
+    if not guess or re.sub(r"(?m)(^|\s)#.*", "", text).isascii():
+        return text, []
+    name = _printable(str(path))
+    return text, [f"{name} was read as {guess}; if names look wrong, save it as UTF-8"]
+
+
+def parse_text(text: str, name: str) -> tuple[Any, FaultLog]:
+    """The text's document, and a log that knows its lines and holds its repeated keys."""
+    name, text = _printable(name), text.removeprefix("\ufeff")
+    if len(text) > limits.MAX_STUDY_BYTES:
+        message = f"the text is over the limit of {limits.MAX_STUDY_BYTES / 2**20:g} MiB"
+        raise StudyError([Fault("", message, name)])
     tree = _Tree(name)
     # Editors allow comment lines in JSON.
     if re.match(r"\s*(//|\{)", text):
@@ -49,9 +60,11 @@ def read_source(path: Path) -> tuple[Any, FaultLog]:
         document = tree.read_yaml(text)
     log = FaultLog(document, tree.sources)
     log.faults += tree.repeats
-    if guess and not re.sub(r"(?m)(^|\s)#.*", "", text).isascii():
-        log.warnings.append(f"{name} was read as {guess}; if names look wrong, save it as UTF-8")
     return document, log
+
+
+def _printable(name: str) -> str:
+    return name if name.isprintable() else shown(name)
 
 
 def _scalar(text: str, route: Route) -> object:

@@ -6,14 +6,19 @@ a `form` message stands for whichever member is set, `Numbers` for a list, `Name
 mapping of names, and `CostPoint` and `AreaPoint` for pairs.
 """
 
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from google.protobuf.internal.enum_type_wrapper import EnumTypeWrapper
 from google.protobuf.message import Message
 
-from basinplan.faults import Fault, StudyError
-from basinplan.reading.loading import parse_study
+from basinplan import limits
+from basinplan.faults import Fault, Route, StudyError, place_of
+from basinplan.reading.loading import parse_study, study_from_text, with_search
+from basinplan.reading.source import read_text
+from basinplan.records.files import Source
 from basinplan.service.enums import to_number, to_word
 from basinplan.study.model import Study
 from basinplan.v1 import study_pb2 as pb
@@ -30,9 +35,29 @@ def study_to_message(study: Study) -> pb.Study:
     return pb.Study(**_fields(pb.Study.DESCRIPTOR, study.document))
 
 
-def study_from_message(message: pb.Study) -> Study:
-    """Checks the study by the same rules as a file, and opens no file. Raises StudyError."""
-    return parse_study(_Reader().read(message))
+def study_to_text_message(path: str | os.PathLike[str]) -> pb.Study:
+    """A study file's own text, with the record files that it reads. Raises StudyError."""
+    path = Path(path)
+    text, files = read_text(path)[0], _FilesRead(path.parent)
+    study_from_text(text, files, path.name, max_bytes=limits.MAX_RECORD_BYTES)
+    return pb.Study(source=pb.StudySource(text=text, files=files, name=path.name))
+
+
+def study_from_message(message: pb.Study, max_bytes: int | None = None) -> Study:
+    """Checks the study by the same rules as a file, and opens no file. Raises StudyError.
+
+    `max_bytes` limits the record files of a `source`, together and unpacked.
+    """
+    if not message.HasField("source"):
+        return parse_study(_Reader().read(message))
+    if beside := [f.name for f, _ in message.ListFields() if f.name not in ("source", "search")]:
+        cure = "a study with a `source` takes only `search` beside it; put this in its text"
+        raise StudyError(Fault(name, cure) for name in beside)
+    source = message.source
+    if len(source.files) > MAX_ELEMENTS:
+        raise StudyError([Fault("source.files", f"send at most {MAX_ELEMENTS:,} files")])
+    study = study_from_text(source.text, dict(source.files), source.name, max_bytes)
+    return with_search(study, **_Reader().read(message.search, ("search",)))
 
 
 def rule_to_message(rule: Mapping[str, Any]) -> pb.Rule:
@@ -95,23 +120,31 @@ class _Reader:
     def __init__(self) -> None:
         self._room = MAX_ELEMENTS
 
-    def read(self, message: Message) -> Any:
-        kind = message.DESCRIPTOR
+    def read(self, message: Message, route: Route = ()) -> Any:
+        kind: Any = message.DESCRIPTOR
         if kind in _WRAPPERS:
-            return self._value(kind.fields[0], getattr(message, kind.fields[0].name))
+            return self._value(kind.fields[0], getattr(message, kind.fields[0].name), route)
         if kind in _PAIRS:
             return [getattr(message, field.name) for field in kind.fields]
-        values = {field.name: self._value(field, value) for field, value in message.ListFields()}
-        if "form" in kind.oneofs_by_name:
-            return next(iter(values.values()), None)
-        return {key: value for key, value in values.items() if value is not None}
+        given = message.ListFields()
+        if "form" not in kind.oneofs_by_name:
+            values = {f.name: self._value(f, value, (*route, f.name)) for f, value in given}
+            return {key: value for key, value in values.items() if value is not None}
+        if given:
+            return self._value(*given[0], route)
+        # An empty series would pass for no water, and an empty capacity for no limit.
+        if kind is not pb.Aggregate.DESCRIPTOR:
+            members = ", ".join(f"`{field.name}`" for field in kind.fields)
+            cure = f"this {kind.name} has no form; set one of {members}, or leave it out"
+            raise StudyError([Fault(place_of(route), cure)])
+        return None
 
-    def _value(self, field: Any, value: Any) -> Any:
+    def _value(self, field: Any, value: Any, route: Route) -> Any:
         if field.enum_type:
             return to_word(EnumTypeWrapper(field.enum_type), value)
         if not field.is_repeated:
-            return self.read(value) if field.message_type else value
-        if not field.message_type:
+            return self.read(value, route) if field.message_type else value
+        if not field.message_type and field.type != field.TYPE_STRING:
             return value[:]
         self._room -= len(value)
         if self._room < 0:
@@ -119,5 +152,20 @@ class _Reader:
             raise StudyError([Fault(field.name, limit)])
         if _is_map(field):
             entry = field.message_type.fields_by_name["value"]
-            return {key: self._value(entry, value[key]) for key in sorted(value)}
-        return [self.read(item) for item in value]
+            return {key: self._value(entry, value[key], (*route, key)) for key in sorted(value)}
+        if not field.message_type:
+            return value[:]
+        return [self.read(item, (*route, i)) for i, item in enumerate(value)]
+
+
+class _FilesRead(dict[str, bytes]):
+    """Stands for the files of a folder, and keeps those that are asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self._source = Source(folder, None)
+
+    def __contains__(self, name: object) -> bool:
+        return True
+
+    def __missing__(self, name: str) -> bytes:
+        return self.setdefault(name, self._source.read(name))

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from basinplan.arrays import Floats
 from basinplan.study.model import Study
 
+# The keys of a design's mapping besides its sizes.
+PRICE, BUILT = "shortage_price", "built"
+
 
 @dataclass(frozen=True, eq=False)
 class Designs:

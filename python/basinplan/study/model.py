@@ -103,7 +103,7 @@ class Study:
         """The sizes that a design sets, in the order of every (designs, variables) array."""
         return tuple(size for size in self.sizes if size.is_variable)
 
-    @property
+    @cached_property
     def size_names(self) -> tuple[str, ...]:
         """The names that a design must give a size for."""
         return tuple(size.name for size in self.variables)

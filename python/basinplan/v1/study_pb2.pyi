@@ -162,7 +162,7 @@ Global___Statistic: _TypeAlias = Statistic  # noqa: Y015
 
 @_typing.final
 class Study(_message.Message):
-    """A whole study, with every series inline."""
+    """A whole study: its keys with every series inline, or else its `source`."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -178,6 +178,7 @@ class Study(_message.Message):
     RULES_FIELD_NUMBER: _builtins.int
     ECONOMICS_FIELD_NUMBER: _builtins.int
     PHASES_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A title, for people."""
     @_builtins.property
@@ -224,6 +225,12 @@ class Study(_message.Message):
     def phases(self) -> _containers.RepeatedCompositeFieldContainer[Global___Phase]:
         """The stages of a programme, by rising year [one, which lasts for all the years]."""
 
+    @_builtins.property
+    def source(self) -> Global___StudySource:
+        """The study as its files, in place of the fields above. Only `search` may be set beside it, and
+        the fields set there replace those of the text.
+        """
+
     def __init__(
         self,
         *,
@@ -239,16 +246,73 @@ class Study(_message.Message):
         rules: _abc.Iterable[Global___Rule] | None = ...,
         economics: Global___Economics | None = ...,
         phases: _abc.Iterable[Global___Phase] | None = ...,
+        source: Global___StudySource | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "economics", b"economics", "name", b"name", "search", b"search", "time", b"time", "units", b"units"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "economics", b"economics", "name", b"name", "search", b"search", "source", b"source", "time", b"time", "units", b"units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "demands", b"demands", "economics", b"economics", "junctions", b"junctions", "links", b"links", "name", b"name", "phases", b"phases", "reservoirs", b"reservoirs", "rules", b"rules", "scenarios", b"scenarios", "search", b"search", "time", b"time", "units", b"units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "demands", b"demands", "economics", b"economics", "junctions", b"junctions", "links", b"links", "name", b"name", "phases", b"phases", "reservoirs", b"reservoirs", "rules", b"rules", "scenarios", b"scenarios", "search", b"search", "source", b"source", "time", b"time", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
     _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
 
 Global___Study: _TypeAlias = Study  # noqa: Y015
+
+@_typing.final
+class StudySource(_message.Message):
+    """A study file and its record files. The server reads them as the command line would, and opens no
+    path of its own.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class FilesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    TEXT_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    text: _builtins.str
+    """The study, as YAML or JSON."""
+    name: _builtins.str
+    """The study file's name, for error messages and as the default title ["study"]."""
+    @_builtins.property
+    def files(self) -> _containers.ScalarMap[_builtins.str, _builtins.bytes]:
+        """The contents of each record file, by the name that the text gives as its `file`. The server's
+        limit on a message's size also holds for all of these once they are unpacked.
+        """
+
+    def __init__(
+        self,
+        *,
+        text: _builtins.str = ...,
+        files: _abc.Mapping[_builtins.str, _builtins.bytes] | None = ...,
+        name: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "name", b"name", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StudySource: _TypeAlias = StudySource  # noqa: Y015
 
 @_typing.final
 class Units(_message.Message):

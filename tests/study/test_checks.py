@@ -1,4 +1,4 @@
-"""The rules that files and messages share."""
+"""The checks that files and messages share."""
 
 import json
 import math
@@ -18,61 +18,19 @@ from basinplan.reading.loading import load_study, parse_study, with_search
 from basinplan.reading.schema import json_schema
 from basinplan.study.summary import summarise
 from tests.records.samples import TWO_YEARS, assert_says, lake, refusal, study
-
-EVERY_KEY = {
-    "name": "all",
-    "units": {"volume": "ML", "currency": "AUD"},
-    "time": TWO_YEARS,
-    "reservoirs": [
-        {
-            "name": "Lake",
-            "capacity": {"min": 5, "max": 50},
-            "cost": {"existing": 5, "fixed": 2, "per_unit": 3, "exponent": 0.5},
-            "inflow": list(range(24)),
-            "initial": {"volume": 4},
-            "dead_storage": 1,
-            "ceiling": {"monthly": [0.9] * 12},
-            "evaporation": {"depth": {"value": 2, "unit": "mm/day"}, "mean_depth": 8},
-            "downstream": "Weir",
-        }
-    ],
-    "junctions": [{"name": "Weir", "inflow": {"monthly": [2] * 12, "scale": 2}}],
-    "demands": [
-        {"name": "Town", "target": 9, "weight": 2, "returns": {"to": "Weir", "fraction": 0.5}}
-    ],
-    "links": [
-        {
-            "name": "main",
-            "from": "Lake",
-            "to": "Town",
-            "loss": 0.1,
-            "capacity": {"options": [2, 0, 1], "unit": "MLD"},
-            "cost": {"table": [[2, 8], [0, 0]]},
-        }
-    ],
-    "scenarios": [
-        {"name": "dry", "weight": 2, "inflow_scale": 0.5, "inflow": {"Weir": 1}},
-        {"name": "drawn", "bootstrap": {"count": 2, "seed": 3}},
-    ],
-    "search": {"method": "classic", "aggregate": {"cvar": 0.5}, "max_cost": 40},
-}
-
-
-def link(**keys):
-    return study(links=[{"name": "main", "from": "Lake", "to": "Town"} | keys])
+from tests.study.samples import EVERY_KEY, link
 
 
 def test_every_key_reaches_the_model():
     parsed = parse_study(EVERY_KEY)
-    (reservoir,), (demand,), (main,) = parsed.reservoirs, parsed.demands, parsed.links
+    (reservoir, _), (demand,), (main, _) = parsed.reservoirs, parsed.demands, parsed.links
     assert (reservoir.initial_fraction, reservoir.initial_volume) == (1, 4)
     assert reservoir.evaporated_share[:2] == pytest.approx([62 / 8000, 56 / 8000])
     assert (demand.weight, demand.returns_to, demand.return_fraction) == (2, "Weir", 0.5)
     assert (main.size.options, main.size.unit, main.limit[1]) == ((0, 1, 2), "ML/day", 28)
     assert parsed.size_names == ("Lake", "main")
-    assert parsed.cost(np.array([[5, 0], [9, 1]])).tolist() == [0, 2 + 3 * 2 + 4]
+    assert parsed.cost(np.array([[5, 0], [9, 1]])).tolist() == [0, 2 + 3 * 2 + 4 * (1 + 6 * 0.25)]
     assert (parsed.search.aggregate, parsed.search.cvar_share) == ("cvar", 0.5)
-    assert parsed.warnings == ()
 
 
 def test_the_document_is_plain_json_that_gives_the_same_study(tmp_path):
