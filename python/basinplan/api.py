@@ -11,6 +11,7 @@ from basinplan.runs.updates import Plan, Update, with_overrides
 from basinplan.study.model import Study
 
 Method = Literal["guided", "classic"]
+FitRules = Literal["none", "strategies", "front"]
 
 
 def evaluate(
@@ -50,10 +51,12 @@ def iter_plan(
     seed: int | None = None,
     max_cost: float | None = None,
     max_shortage_index: float | None = None,
+    fit_rules: FitRules | None = None,
+    front_only: bool | None = None,
     threads: int | None = None,
     dask: str | None = None,
 ) -> Iterator[Update]:
-    """Search for the front, yielding an update each generation. The last one carries the plan.
+    """Search for the front, yielding an update each generation, and last one with the plan.
 
     A setting left as None keeps the study's value. Work is done only as updates are asked for, so
     leaving the loop stops the search.
@@ -63,6 +66,8 @@ def iter_plan(
         "seed": seed,
         "max_cost": max_cost,
         "max_shortage_index": max_shortage_index,
+        "fit_rules": fit_rules,
+        "front_only": front_only,
     }
     return with_overrides(_search(with_search(study, **settings), threads, dask), **settings)
 
@@ -74,6 +79,8 @@ def plan(
     seed: int | None = None,
     max_cost: float | None = None,
     max_shortage_index: float | None = None,
+    fit_rules: FitRules | None = None,
+    front_only: bool | None = None,
     threads: int | None = None,
     dask: str | None = None,
 ) -> Plan:
@@ -84,6 +91,8 @@ def plan(
         seed=seed,
         max_cost=max_cost,
         max_shortage_index=max_shortage_index,
+        fit_rules=fit_rules,
+        front_only=front_only,
         threads=threads,
         dask=dask,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from basinplan.advice.strategies import size_matrix
+from basinplan.operation.cancel import Cancel
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design, Performance, Schedule
 from basinplan.runs.updates import Plan, Strategy
@@ -45,13 +46,15 @@ class Findings:
     enlargements: list[Enlargement]  # best value for money first
 
 
-def investigate(study: Study, plan: Plan, threads: int | None) -> list[Findings]:
+def investigate(
+    study: Study, plan: Plan, threads: int | None, cancel: Cancel | None = None
+) -> list[Findings]:
     if not plan.strategies:
         return []
     findings = []
     sizes = size_matrix(study, (strategy.design for strategy in plan.strategies))
     with Evaluator(study, threads=threads) as evaluator:
-        operated = list(evaluator.designs(sizes, schedule=True))
+        operated = list(evaluator.designs(sizes, schedule=True, cancel=cancel))
         for strategy, design in zip(plan.strategies, operated, strict=True):
             assert design.schedule is not None
             assert design.performance is not None
@@ -61,13 +64,15 @@ def investigate(study: Study, plan: Plan, threads: int | None) -> list[Findings]
                     schedule=design.schedule,
                     performance=design.performance,
                     scenario_indices=design.scenario_indices,
-                    enlargements=_enlargements(study, evaluator, design),
+                    enlargements=_enlargements(study, evaluator, design, cancel),
                 )
             )
     return findings
 
 
-def _enlargements(study: Study, evaluator: Evaluator, design: Design) -> list[Enlargement]:
+def _enlargements(
+    study: Study, evaluator: Evaluator, design: Design, cancel: Cancel | None
+) -> list[Enlargement]:
     steps = [
         (column, work, _next_size(work, design.sizes[work.name]))
         for column, work in enumerate(study.variables)
@@ -79,7 +84,7 @@ def _enlargements(study: Study, evaluator: Evaluator, design: Design) -> list[En
     for row, (column, _, new_size) in enumerate(steps):
         sizes[row, column] = new_size
     # An index above the design's proven bound differs from the design's own only by rounding.
-    indices = evaluator.evaluate(sizes).index
+    indices = evaluator.evaluate(sizes, cancel).index
     falls = np.where(indices < design.lower_bound, design.shortage_index - indices, 0.0)
     enlargements = [
         Enlargement(

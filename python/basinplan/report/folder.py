@@ -3,13 +3,16 @@
 import json
 import os
 import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from basinplan.faults import Fault, StudyError
+from basinplan.operation.cancel import Cancel
 from basinplan.reading.loading import with_search
 from basinplan.report.documents import plan_document
 from basinplan.report.findings import investigate
 from basinplan.report.page import render_page
+from basinplan.report.replacement import check_replaceable, replace_files
 from basinplan.report.sheets import front_sheet, schedule_sheet
 from basinplan.report.words import STRATEGY_TITLES
 from basinplan.runs.updates import Plan
@@ -20,20 +23,25 @@ PAGE, RESULT, FRONT, STUDY = "report.html", "result.json", "front.csv", "study-a
 SCHEDULES = {name: f"schedule-{name}.csv" for name in STRATEGY_TITLES}
 FILES = (PAGE, RESULT, FRONT, STUDY, *SCHEDULES.values())
 
+CLOSE_IT = "close it if Excel or another program has it open"
+
 
 def prepare_folder(folder: str | os.PathLike[str]) -> Path:
     """Make the folder and check that a report can be written in it, before the work is done."""
-    path = Path(folder)
+    path, cure = Path(folder), "name another folder"
     try:
         path.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path).close()
+        check_replaceable(path, FILES)
+    except FileExistsError:
+        reason: str | None = "it is a file"
     except OSError as error:
-        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        reason = error.strerror
+        if error.filename in (str(path / name) for name in FILES):
+            reason, cure = f"{Path(error.filename).name}: {reason}", f"{CLOSE_IT}, or {cure}"
     else:
         reason = next((f"its {name} is a folder" for name in FILES if (path / name).is_dir()), None)
     if reason:
-        message = f"cannot write a report in {path} ({reason}): name another folder"
-        raise StudyError([Fault("--out", message)])
+        raise StudyError([Fault("--out", f"cannot write a report in {path} ({reason}): {cure}")])
     return path
 
 
@@ -42,34 +50,52 @@ def write_report(
 ) -> Path:
     """Write the plan's page, tables and inputs in `folder`, and return the page's path.
 
-    An earlier report there is replaced, and other files are left alone. The strategies are solved
-    again, in this process, for their schedules.
+    An earlier report there is replaced whole, or on any failure left whole. Other files are left
+    alone. The strategies are solved again, in this process, for their schedules.
     """
-    path = prepare_folder(folder)
-    study = with_search(study, **plan.overrides)
-    inputs = json.dumps(dict(study.document), allow_nan=False).encode()
-    result = {"study": study.name, "version": VERSION, **plan_document(plan)}
-    # What needs no solving goes first, so that a failure further on cannot lose the front. The
-    # rest of an earlier report must not outlive its front.
-    _write(path / RESULT, json.dumps(result, allow_nan=False, indent=1).encode())
-    for name in (PAGE, *SCHEDULES.values()):
-        (path / name).unlink(missing_ok=True)
-    _write(path / FRONT, front_sheet(study, plan))
-    _write(path / STUDY, inputs)
-    findings = investigate(study, plan, threads)
-    for found in findings:
-        _write(path / SCHEDULES[found.strategy.name], schedule_sheet(study, found.schedule))
-    _write(path / PAGE, render_page(study, plan, findings, inputs).encode(errors="replace"))
+    files = dict(report_files(study, plan, threads=threads))
+    try:
+        path = prepare_folder(folder)
+    except StudyError as error:
+        (fault,) = error.faults
+        raise StudyError([Fault(fault.place, f"{fault.message}. {_set_aside(files)}")]) from None
+    save_report(files, path)
     return path / PAGE
 
 
-def _write(path: Path, content: bytes) -> None:
-    """Whole or not at all."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+def report_files(
+    study: Study, plan: Plan, *, threads: int | None = None, cancel: Cancel | None = None
+) -> Iterator[tuple[str, bytes]]:
+    """Each file's name and content, those that need no solving first."""
+    study = with_search(study, **plan.overrides)
+    inputs = json.dumps(dict(study.document), allow_nan=False).encode()
+    result = {"study": study.name, "version": VERSION, **plan_document(plan)}
+    yield RESULT, json.dumps(result, allow_nan=False, indent=1).encode()
+    yield FRONT, front_sheet(study, plan)
+    yield STUDY, inputs
+    findings = investigate(study, plan, threads, cancel)
+    for found in findings:
+        yield SCHEDULES[found.strategy.name], schedule_sheet(study, found.schedule)
+    yield PAGE, render_page(study, plan, findings, inputs).encode(errors="replace")
+
+
+def save_report(files: Mapping[str, bytes], folder: Path) -> None:
+    """Replace the report in `folder`. If that fails, the error says where the new one was put."""
     try:
-        partial.write_bytes(content)
-        partial.replace(path)
+        folder.mkdir(parents=True, exist_ok=True)
+        replace_files(folder, files, obsolete=FILES)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-    finally:
-        partial.unlink(missing_ok=True)
+        reason = error.strerror or str(error)
+        if isinstance(error, PermissionError):
+            reason += f"; {CLOSE_IT}"
+        raise OSError(error.errno, f"{reason}. {_set_aside(files)}", error.filename) from error
+
+
+def _set_aside(files: Mapping[str, bytes]) -> str:
+    """A search may have taken hours, so its results are kept somewhere."""
+    try:
+        spare = Path(tempfile.mkdtemp(prefix="basinplan-report-"))
+        replace_files(spare, files, obsolete=())
+    except OSError:
+        return "The folder is unchanged"
+    return f"The folder is unchanged, and the new report is in {spare}"
