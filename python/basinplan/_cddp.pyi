@@ -6,13 +6,21 @@ from numpy.typing import NDArray
 
 from basinplan.operation.core import ArcData, Case, Options
 
-__all__ = ["Cancel", "Network", "solve"]
+__all__ = ["TOLERANCE", "Cancel", "Network", "SolverError", "panic", "solve"]
+
+TOLERANCE: float
+
+class SolverError(RuntimeError): ...
 
 @type_check_only
 class Outcomes(TypedDict):
     status: NDArray[np.uint8]
     sweeps: NDArray[np.int64]
+    failed_periods: NDArray[np.int64]
     cost: NDArray[np.float64]
+    shortage: NDArray[np.float64]
+    money: NDArray[np.float64]
+    start_storage: NDArray[np.float64]
     lower_bound: NDArray[np.float64]
     initial_prices: NDArray[np.float64]
     size_prices: NDArray[np.float64]
@@ -30,4 +38,5 @@ class Cancel:
 class Network:
     def __new__(cls, nodes: int, periods: int, arcs: Sequence[ArcData]) -> Network: ...
 
+def panic(cancel: Cancel) -> None: ...
 def solve(cases: Sequence[Case], options: Options, cancel: Cancel) -> Outcomes | None: ...

@@ -2,25 +2,62 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::barrier::{Barrier, period_footprint};
-use crate::group::{Cancelled, Group, Series, Stop};
-use crate::job::{Job, Method, Outcome, Settings};
+use crate::group::Cancelled;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 use crate::simd::Paired;
 use crate::simd::Simd;
-use crate::{optimal, plain, rolling, standard};
 
-/// Solves `jobs`, which must pass [`Job::check`]. Neighbours that share a network share SIMD
-/// registers. The work ends soon after `stop` says so.
-pub fn run(jobs: &[Job], settings: &Settings, stop: Stop) -> Result<Vec<Outcome>, Cancelled> {
-    let lane_bytes = jobs.iter().map(|job| lane_bytes(job, settings)).max().unwrap_or(1);
-    let affordable = (settings.memory / lane_bytes).max(1);
-    let threads = settings.threads.min(affordable).min(jobs.len()).max(1);
+/// What a batch may use. None of it changes a result.
+#[derive(Clone, Copy, Debug)]
+pub struct Resources {
+    pub threads: usize,
+    pub max_lanes: usize,
+    /// Bytes of workspace, beyond which fewer lanes and then fewer threads are used.
+    pub memory: usize,
+}
+
+impl Default for Resources {
+    fn default() -> Self {
+        Self { threads: 1, max_lanes: 8, memory: 2 << 30 }
+    }
+}
+
+/// Work that is done for a group of jobs at once, one job to a lane.
+pub trait Task: Sync {
+    type Job: Sync;
+    type Outcome: Send;
+    /// What a thread reuses from one group to the next.
+    type Workspace<S: Simd>;
+
+    /// Whether two neighbours in the batch can be in one group.
+    fn share_lanes(&self, a: &Self::Job, b: &Self::Job) -> bool;
+    /// The workspace that the job needs.
+    fn lane_bytes(&self, job: &Self::Job) -> usize;
+    fn workspace<S: Simd>(&self, simd: S) -> Self::Workspace<S>;
+    /// Gives an outcome for each of `jobs`, of which there are 1 to `S::LANES`.
+    fn run<S: Simd>(
+        &self,
+        simd: S,
+        jobs: &[Self::Job],
+        workspace: &mut Self::Workspace<S>,
+    ) -> Result<Vec<Self::Outcome>, Cancelled>;
+}
+
+/// Does `task` for every job, with the widest registers that pay. Outcomes are in the jobs' order.
+pub fn spread<T: Task>(
+    task: &T,
+    jobs: &[T::Job],
+    resources: Resources,
+) -> Result<Vec<T::Outcome>, Cancelled> {
+    let lane_bytes = jobs.iter().map(|job| task.lane_bytes(job)).fold(1, usize::max);
+    let affordable = (resources.memory / lane_bytes).max(1);
+    let threads = resources.threads.min(affordable).min(jobs.len()).max(1);
+    let runs: Vec<_> = jobs.chunk_by(|a, b| task.share_lanes(a, b)).collect();
     // Narrower registers mean less memory to sweep, so none is used wider than the jobs can fill.
-    let longest_run = jobs.chunk_by(same_network).map(<[Job]>::len).max().unwrap_or(1);
+    let longest_run = runs.iter().map(|run| run.len()).max().unwrap_or(1);
     let useful = longest_run.min(jobs.len().div_ceil(threads));
-    let most = settings.max_lanes.min(affordable / threads);
-    let batch = Batch { jobs, settings, stop, threads };
+    let most = resources.max_lanes.min(affordable / threads);
+    let batch = Batch { task, runs, threads };
     let fills = |lanes: usize| lanes <= most && useful > lanes / 2;
 
     #[cfg(target_arch = "x86_64")]
@@ -36,36 +73,25 @@ pub fn run(jobs: &[Job], settings: &Settings, stop: Stop) -> Result<Vec<Outcome>
     batch.run(pulp::Scalar::new())
 }
 
-fn same_network(a: &Job, b: &Job) -> bool {
-    std::ptr::eq(a.network, b.network)
-}
-
-fn lane_bytes(job: &Job, settings: &Settings) -> usize {
-    let network = job.network;
-    let schedule = if settings.schedules { network.arcs() } else { 0 };
-    let numbers = period_footprint(&network.layout) + network.nodes() + schedule;
-    network.periods() * numbers * size_of::<f64>()
-}
-
-struct Batch<'a> {
-    jobs: &'a [Job<'a>],
-    settings: &'a Settings,
-    stop: Stop<'a>,
+struct Batch<'a, T: Task> {
+    task: &'a T,
+    /// Stretches of jobs that can share lanes.
+    runs: Vec<&'a [T::Job]>,
     threads: usize,
 }
 
-impl Batch<'_> {
-    fn run<S: Simd>(&self, simd: S) -> Result<Vec<Outcome>, Cancelled> {
-        let runs = self.jobs.chunk_by(same_network);
-        let groups: Vec<_> = runs.flat_map(|run| run.chunks(S::LANES)).collect();
+impl<T: Task> Batch<'_, T> {
+    /// Each thread takes the next group until none is left.
+    fn run<S: Simd>(&self, simd: S) -> Result<Vec<T::Outcome>, Cancelled> {
+        let groups: Vec<_> = self.runs.iter().flat_map(|run| run.chunks(S::LANES)).collect();
         let next = AtomicUsize::new(0);
         let work = || {
-            let mut barrier = Barrier::new(simd);
+            let mut workspace = self.task.workspace(simd);
             let mut done = Vec::new();
             loop {
                 let number = next.fetch_add(1, Ordering::Relaxed);
                 let Some(jobs) = groups.get(number) else { return Ok(done) };
-                done.push((number, self.solve(simd, jobs, &mut barrier)?));
+                done.push((number, self.task.run(simd, jobs, &mut workspace)?));
             }
         };
         let mut done = std::thread::scope(|scope| {
@@ -82,26 +108,5 @@ impl Batch<'_> {
         })?;
         done.sort_by_key(|(number, _)| *number);
         Ok(done.into_iter().flat_map(|(_, outcomes)| outcomes).collect())
-    }
-
-    fn solve<S: Simd>(
-        &self,
-        simd: S,
-        jobs: &[Job],
-        barrier: &mut Barrier<S>,
-    ) -> Result<Vec<Outcome>, Cancelled> {
-        let (group, settings) = (Group::of(simd, jobs, self.stop), self.settings);
-        let outcomes = match settings.method {
-            Method::Smoothed => optimal::solve(&group, barrier, settings),
-            Method::Plain => plain::solve(&group, settings),
-            Method::Standard => standard::operate(&group, settings),
-            Method::Rolling { look_ahead } => {
-                let forecast = Series::gather(simd, jobs, |job| job.forecast);
-                rolling::operate(&group, &forecast, look_ahead, barrier, settings)
-            }
-        };
-        // A sweep that was cut short leaves nonsense behind.
-        group.check()?;
-        outcomes
     }
 }

@@ -1,7 +1,10 @@
 //! Jobs that share a network, side by side in SIMD lanes.
 
+use std::ops::AddAssign;
+
+use crate::arc::{limit, shortage};
 use crate::job::Job;
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, Mask};
 use crate::layout::{Arc, Layout, row};
 use crate::network::{Network, Terms};
 use crate::simd::{Simd, vectorized};
@@ -12,23 +15,66 @@ pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
 #[derive(Debug, PartialEq, Eq)]
 pub struct Cancelled;
 
+/// How far the flow bound lies above the flows, so that the barrier on it hardly pushes them.
+const FLOW_BOUND_MARGIN: f64 = 4.0;
+/// A limit this many times the basin's water is a way of writing "no limit".
+const AS_GOOD_AS_UNLIMITED: f64 = 1e7;
+
+#[derive(Clone)]
 pub struct Group<'a, S: Simd> {
     pub simd: S,
     pub network: &'a Network,
-    /// The lanes that hold a job. The others repeat the last one, and nothing waits for them.
-    pub jobs: usize,
+    /// One for each of the first lanes. The others repeat the last, and nothing waits for them.
+    pub jobs: &'a [Job<'a>],
     pub inflow: Series<'a, S>,
     /// (arcs,)
     pub sizes: Vec<Lanes<S>>,
-    /// (reservoirs,)
+    /// (reservoirs,): the stored water that reaches the first period.
     pub initial: Vec<Lanes<S>>,
-    /// More than any arc needs to carry. It stands in for limits that are larger, or infinite.
-    pub flood: Lanes<S>,
-    stop: Stop<'a>,
+    /// What a unit of money counts in the objective: 1 / shortage price.
+    pub toll_weight: Lanes<S>,
+    /// More than any arc needs to carry (a "big M"). The sweeps use it in place of limits that are
+    /// larger, or infinite. The proof does not rely on it.
+    pub flow_bound: Lanes<S>,
+    pub stop: Stop<'a>,
+}
+
+/// The two parts of the objective.
+#[derive(Clone, Copy)]
+pub struct Costs<S: Simd> {
+    pub shortage: Lanes<S>,
+    pub money: Lanes<S>,
+}
+
+impl<S: Simd> Costs<S> {
+    #[inline(always)]
+    pub fn zero(simd: S) -> Self {
+        Self { shortage: Lanes::splat(simd, 0.0), money: Lanes::splat(simd, 0.0) }
+    }
+
+    #[inline(always)]
+    pub fn add_arc(&mut self, arc: &Arc, terms: &Terms, flow: Lanes<S>) {
+        if arc.costly {
+            self.shortage += shortage(terms, flow);
+            if arc.tolled {
+                self.money = self.money.add_product(flow, terms.toll);
+            }
+        }
+    }
+}
+
+impl<S: Simd> AddAssign for Costs<S> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        self.shortage += other.shortage;
+        self.money += other.money;
+    }
 }
 
 /// A value for each period and node.
+#[derive(Clone)]
 pub enum Series<'a, S: Simd> {
+    /// The same in every lane.
     Common(&'a [f64]),
     ByLane(Vec<Lanes<S>>),
 }
@@ -57,6 +103,7 @@ impl<'a, S: Simd> Series<'a, S> {
     }
 }
 
+/// Puts each job's array in its lane.
 fn interleave<'a, S: Simd>(
     simd: S,
     jobs: &[Job<'a>],
@@ -67,18 +114,20 @@ fn interleave<'a, S: Simd>(
 }
 
 impl<'a, S: Simd> Group<'a, S> {
-    pub fn of(simd: S, jobs: &[Job<'a>], stop: Stop<'a>) -> Self {
+    pub fn new(simd: S, jobs: &'a [Job<'a>], stop: Stop<'a>) -> Self {
+        let job = |lane: usize| &jobs[lane.min(jobs.len() - 1)];
         let group = Self {
             simd,
             network: jobs[0].network,
-            jobs: jobs.len(),
+            jobs,
             inflow: Series::gather(simd, jobs, |job| job.inflow),
             sizes: interleave(simd, jobs, |job| job.sizes),
             initial: interleave(simd, jobs, |job| job.initial),
-            flood: Lanes::splat(simd, 0.0),
+            toll_weight: Lanes::from_fn(simd, |lane| job(lane).shortage_price.recip()),
+            flow_bound: Lanes::splat(simd, 0.0),
             stop,
         };
-        group.with_flood()
+        group.with_flow_bound()
     }
 
     /// The same designs over other periods.
@@ -88,33 +137,57 @@ impl<'a, S: Simd> Group<'a, S> {
         inflow: Series<'a, S>,
         initial: Vec<Lanes<S>>,
     ) -> Self {
-        Self { network, inflow, initial, sizes: self.sizes.clone(), ..*self }.with_flood()
+        Self { network, inflow, initial, sizes: self.sizes.clone(), ..*self }.with_flow_bound()
     }
 
-    fn with_flood(self) -> Self {
-        let flood = vectorized(
+    fn with_flow_bound(self) -> Self {
+        let flow_bound = vectorized(
             self.simd,
             #[inline(always)]
-            || (self.most_water() + self.network.scales.wanted) * 4.0,
+            || self.largest_useful_flow() * FLOW_BOUND_MARGIN,
         );
-        Self { flood, ..self }
+        Self { flow_bound, ..self }
     }
 
+    /// Flow round a loop needs no water of its own. It pays when it serves a demand on the way,
+    /// up to the demand's target, and when it earns money, up to the loop's limits.
     #[inline(always)]
-    pub fn check(&self) -> Result<(), Cancelled> {
-        if (self.stop)() { Err(Cancelled) } else { Ok(()) }
+    fn largest_useful_flow(&self) -> Lanes<S> {
+        let (network, zero) = (self.network, self.splat(0.0));
+        let (water, total_inflow) = self.most_water(zero);
+        let mut circling = zero + network.scales.total_target;
+        if self.layout().has_earning_loop {
+            let unlimited = (water + circling) * AS_GOOD_AS_UNLIMITED;
+            let mut most = zero;
+            for period in 0..network.periods() {
+                let mut sum = zero;
+                for (arc, terms, size) in self.arcs(period) {
+                    if arc.on_loop {
+                        let limit = limit(arc, terms, size);
+                        sum += limit.less_than(unlimited).select(limit, 0.0);
+                    }
+                }
+                most = most.max(sum);
+            }
+            circling += most;
+        }
+        if network.cyclic.is_empty() {
+            return water + circling;
+        }
+        // Cyclic reservoirs choose their own start, but need no more than is ever moved.
+        let moved = total_inflow.add_product(circling, network.periods() as f64);
+        let mut room = zero;
+        for (arc, terms, size) in self.arcs(network.periods() - 1).take(self.initial.len()) {
+            room += limit(arc, terms, size);
+        }
+        self.most_water(room.min(moved + water)).0 + circling
     }
 
-    /// Whether a sweep should end at `period`. A single sweep of a large study takes seconds.
+    /// The most water that the basin can hold in any one period, if it starts with `extra` more
+    /// than its initial storage, and the sum of all positive inflows.
     #[inline(always)]
-    pub fn stops_at(&self, period: usize) -> bool {
-        period % 128 == 127 && (self.stop)()
-    }
-
-    /// The most water that the basin can hold in any one period.
-    #[inline(always)]
-    fn most_water(&self) -> Lanes<S> {
-        let (mut held, mut most) = (self.splat(0.0), self.splat(0.0));
+    fn most_water(&self, extra: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+        let (mut held, mut most, mut total) = (extra, self.splat(0.0), self.splat(0.0));
         let mut inflow = self.zeros(self.network.nodes());
         for &storage in &self.initial {
             held += storage;
@@ -122,7 +195,8 @@ impl<'a, S: Simd> Group<'a, S> {
         for period in 0..self.network.periods() {
             self.inflow.read(self.simd, period, &mut inflow);
             for &volume in &inflow {
-                held += volume;
+                held += volume.max(0.0);
+                total += volume.max(0.0);
             }
             most = most.max(held);
             let mut room = self.splat(0.0);
@@ -131,7 +205,19 @@ impl<'a, S: Simd> Group<'a, S> {
             }
             held = held.min(room);
         }
-        most
+        (most, total)
+    }
+
+    #[inline(always)]
+    pub fn check(&self) -> Result<(), Cancelled> {
+        if self.stopped() { Err(Cancelled) } else { Ok(()) }
+    }
+
+    /// Sweeps ask in every period, which takes a tenth of a second with hundreds of reservoirs.
+    /// One that ends early leaves nonsense behind, so call `check` before trusting a result.
+    #[inline(always)]
+    pub fn stopped(&self) -> bool {
+        (self.stop)()
     }
 
     #[inline(always)]
@@ -149,6 +235,23 @@ impl<'a, S: Simd> Group<'a, S> {
         vec![self.splat(0.0); count]
     }
 
+    /// True in the listed lanes.
+    pub fn mask(&self, lanes: &[usize]) -> Mask<S> {
+        Mask::from_fn(self.simd, |lane| lanes.contains(&lane))
+    }
+
+    /// A typical price of water: that of shortage, or of money where that counts for more.
+    #[inline(always)]
+    pub fn price_scale(&self) -> Lanes<S> {
+        (self.toll_weight * self.network.scales.toll).max(self.network.scales.price)
+    }
+
+    /// A typical flow for each unit of price.
+    #[inline(always)]
+    pub fn conductance_scale(&self) -> Lanes<S> {
+        self.splat(self.network.scales.volume) / self.price_scale()
+    }
+
     /// Each arc with its terms in `period` and its size.
     #[inline(always)]
     pub fn arcs(
@@ -159,7 +262,7 @@ impl<'a, S: Simd> Group<'a, S> {
         arcs.map(|((arc, terms), &size)| (arc, terms, size))
     }
 
-    /// The period's terms as if it were the last: what is stored goes nowhere.
+    /// The period's terms for `Network::single_period`: what is stored goes nowhere.
     #[inline(always)]
     pub fn terms_without_future(&self, period: usize, terms: &mut Vec<Terms>) {
         terms.clear();
@@ -178,7 +281,7 @@ impl<'a, S: Simd> Group<'a, S> {
         }
     }
 
-    /// What of a period's storage reaches the next one.
+    /// Fills `stored` with what of a period's storage reaches the next one.
     #[inline(always)]
     pub fn carry_over(&self, period: usize, flows: &[Lanes<S>], stored: &mut [Lanes<S>]) {
         for ((stored, &flow), terms) in stored.iter_mut().zip(flows).zip(self.network.terms(period))
@@ -188,51 +291,17 @@ impl<'a, S: Simd> Group<'a, S> {
     }
 
     #[inline(always)]
-    pub fn cost(&self, period: usize, flows: &[Lanes<S>]) -> Lanes<S> {
-        let mut total = self.splat(0.0);
+    pub fn costs(&self, period: usize, flows: &[Lanes<S>]) -> Costs<S> {
+        let mut costs = Costs::zero(self.simd);
         for ((arc, terms, _), &flow) in self.arcs(period).zip(flows) {
-            if arc.costly {
-                total += cost(terms, flow);
-            }
+            costs.add_arc(arc, terms, flow);
         }
-        total
+        costs
     }
-}
 
-#[inline(always)]
-pub fn limit<S: Simd>(arc: &Arc, terms: &Terms, size: Lanes<S>) -> Lanes<S> {
-    (size * terms.limit - arc.reserve).max(0.0)
-}
-
-#[inline(always)]
-pub fn cost<S: Simd>(terms: &Terms, flow: Lanes<S>) -> Lanes<S> {
-    let miss = flow - terms.aim;
-    (flow * terms.toll).plus(miss * (0.5 * terms.curvature), miss)
-}
-
-/// The value of the water that a unit of flow takes, less that of the water it brings.
-#[inline(always)]
-pub fn price_drop<S: Simd>(arc: &Arc, terms: &Terms, prices: &[Lanes<S>]) -> Lanes<S> {
-    prices[arc.source].minus(prices[arc.destination], terms.gain)
-}
-
-/// What one more unit of flow would cost, water included.
-#[inline(always)]
-pub fn reduced_cost<S: Simd>(
-    arc: &Arc,
-    terms: &Terms,
-    flow: Lanes<S>,
-    prices: &[Lanes<S>],
-) -> Lanes<S> {
-    let drop = price_drop(arc, terms, prices);
-    if arc.costly { (drop + terms.toll).plus(flow - terms.aim, terms.curvature) } else { drop }
-}
-
-/// Books `flow` as leaving the arc's source and arriving at its destination.
-#[inline(always)]
-pub fn draw<S: Simd>(arc: &Arc, terms: &Terms, flow: Lanes<S>, drawn: &mut [Lanes<S>]) {
-    drawn[arc.source] += flow;
-    if terms.gain != 0.0 {
-        drawn[arc.destination] = drawn[arc.destination].minus(flow, terms.gain);
+    /// `shortage + money / shortage price`
+    #[inline(always)]
+    pub fn objective(&self, costs: Costs<S>) -> Lanes<S> {
+        costs.shortage + costs.money * self.toll_weight
     }
 }

@@ -44,9 +44,14 @@ impl<S: Simd> Lanes<S> {
         bytemuck::cast_slice(std::slice::from_ref(&self.values))[lane]
     }
 
+    /// One lane of each of `values`.
+    pub fn column(values: &[Self], lane: usize) -> Vec<f64> {
+        values.iter().map(|value| value.lane(lane)).collect()
+    }
+
     /// `value` in every lane.
     #[inline(always)]
-    pub fn all(self, value: f64) -> Self {
+    pub fn constant(self, value: f64) -> Self {
         Self::splat(self.simd, value)
     }
 
@@ -57,76 +62,85 @@ impl<S: Simd> Lanes<S> {
 
     /// `self + a * b`, rounded once.
     #[inline(always)]
-    pub fn plus(self, a: Self, b: impl Operand<S>) -> Self {
-        self.with(self.simd.mul_add(a.values, b.spread(self).values, self.values))
+    pub fn add_product(self, a: Self, b: impl Operand<S>) -> Self {
+        self.with(self.simd.mul_add(a.values, b.broadcast(self).values, self.values))
     }
 
     /// `self - a * b`, rounded once.
     #[inline(always)]
-    pub fn minus(self, a: Self, b: impl Operand<S>) -> Self {
-        self.with(self.simd.neg_mul_add(a.values, b.spread(self).values, self.values))
+    pub fn sub_product(self, a: Self, b: impl Operand<S>) -> Self {
+        self.with(self.simd.neg_mul_add(a.values, b.broadcast(self).values, self.values))
     }
 
     #[inline(always)]
     pub fn recip(self) -> Self {
-        self.all(1.0) / self
+        self.constant(1.0) / self
     }
 
     #[inline(always)]
     pub fn abs(self) -> Self {
         // pulp's own `abs` is not inlined.
-        let magnitude = self.all(f64::from_bits(u64::MAX >> 1));
+        let magnitude = self.constant(f64::from_bits(u64::MAX >> 1));
         self.with(self.simd.common_bits(self.values, magnitude.values))
     }
 
     #[inline(always)]
-    pub fn below(self, other: impl Operand<S>) -> Mask<S> {
-        let bits = self.simd.less(self.values, other.spread(self).values);
+    pub fn less_than(self, other: impl Operand<S>) -> Mask<S> {
+        let bits = self.simd.less(self.values, other.broadcast(self).values);
         Mask { simd: self.simd, bits }
     }
 
     #[inline(always)]
-    pub fn above(self, other: impl Operand<S>) -> Mask<S> {
-        other.spread(self).below(self)
+    pub fn greater_than(self, other: impl Operand<S>) -> Mask<S> {
+        other.broadcast(self).less_than(self)
     }
 
     /// Gives `other` where either is NaN, on every instruction set.
     #[inline(always)]
     pub fn max(self, other: impl Operand<S>) -> Self {
-        let other = other.spread(self);
-        if S::PLAIN_EXTREMES {
+        let other = other.broadcast(self);
+        if S::MAX_IS_A_COMPARISON {
             return self.with(self.simd.max(self.values, other.values));
         }
-        self.above(other).pick(self, other)
+        self.greater_than(other).select(self, other)
     }
 
     /// Gives `other` where either is NaN, on every instruction set.
     #[inline(always)]
     pub fn min(self, other: impl Operand<S>) -> Self {
-        let other = other.spread(self);
-        if S::PLAIN_EXTREMES {
+        let other = other.broadcast(self);
+        if S::MAX_IS_A_COMPARISON {
             return self.with(self.simd.min(self.values, other.values));
         }
-        self.below(other).pick(self, other)
+        self.less_than(other).select(self, other)
     }
 }
 
 impl<S: Simd> Mask<S> {
     #[inline(always)]
     pub fn from_fn(simd: S, mut value: impl FnMut(usize) -> bool) -> Self {
-        Lanes::from_fn(simd, |lane| f64::from(u8::from(value(lane)))).above(0.0)
+        Lanes::from_fn(simd, |lane| f64::from(u8::from(value(lane)))).greater_than(0.0)
     }
 
     #[inline(always)]
     pub fn splat(simd: S, value: bool) -> Self {
-        Lanes::splat(simd, f64::from(u8::from(value))).above(0.0)
+        Lanes::splat(simd, f64::from(u8::from(value))).greater_than(0.0)
     }
 
+    /// In each lane, one operand or the other.
     #[inline(always)]
-    pub fn pick(self, if_true: impl Operand<S>, if_false: impl Operand<S>) -> Lanes<S> {
+    pub fn select(self, if_true: impl Operand<S>, if_false: impl Operand<S>) -> Lanes<S> {
         let like = Lanes::splat(self.simd, 0.0);
-        let (if_true, if_false) = (if_true.spread(like).values, if_false.spread(like).values);
+        let (if_true, if_false) = (if_true.broadcast(like).values, if_false.broadcast(like).values);
         like.with(self.simd.select(self.bits, if_true, if_false))
+    }
+
+    /// Overwrites `values` with `new` in the lanes that are true.
+    #[inline(always)]
+    pub fn copy(self, new: &[Lanes<S>], values: &mut [Lanes<S>]) {
+        for (value, &new) in values.iter_mut().zip(new) {
+            *value = self.select(new, *value);
+        }
     }
 
     #[inline(always)]
@@ -137,20 +151,20 @@ impl<S: Simd> Mask<S> {
 
 /// Lanes, or one number for all of them.
 pub trait Operand<S: Simd>: Copy {
-    fn spread(self, like: Lanes<S>) -> Lanes<S>;
+    fn broadcast(self, like: Lanes<S>) -> Lanes<S>;
 }
 
 impl<S: Simd> Operand<S> for Lanes<S> {
     #[inline(always)]
-    fn spread(self, _: Lanes<S>) -> Lanes<S> {
+    fn broadcast(self, _: Lanes<S>) -> Lanes<S> {
         self
     }
 }
 
 impl<S: Simd> Operand<S> for f64 {
     #[inline(always)]
-    fn spread(self, like: Lanes<S>) -> Lanes<S> {
-        like.all(self)
+    fn broadcast(self, like: Lanes<S>) -> Lanes<S> {
+        like.constant(self)
     }
 }
 
@@ -160,7 +174,7 @@ macro_rules! arithmetic {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: T) -> Self {
-                self.with(self.simd.$method(self.values, other.spread(self).values))
+                self.with(self.simd.$method(self.values, other.broadcast(self).values))
             }
         }
     )*};

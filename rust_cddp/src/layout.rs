@@ -2,7 +2,13 @@
 //!
 //! A *stage* has the period's own nodes, reservoirs first, followed by the next period's
 //! reservoirs, where the storage arcs end. Arrays of node values are laid out period by period, so
-//! a stage is one slice of them.
+//! a stage is one slice of them:
+//!
+//! ```text
+//! | reservoirs | other nodes | reservoirs | other nodes | reservoirs | ...
+//! |<------- period 0 ------->|<------- period 1 ------->|
+//! |<------------- stage 0 --------------->|
+//! ```
 
 use std::fmt;
 use std::ops::Range;
@@ -16,10 +22,10 @@ pub enum ArcKind {
     /// Has no limit, so that its source can always get rid of water.
     River,
     Link,
-    /// A link whose flow the tie-breaking among optimal schedules leaves alone.
+    /// A link to a demand. Tie-breaking among optimal schedules leaves its flow alone.
     Delivery,
-    /// A delivery whose limit no optimal flow would pass even if it could. The smoothed sweeps
-    /// ignore that limit, because a limit that holds with no force behind it slows them down.
+    /// A delivery that no optimum would oversupply even if it could. The smoothed sweeps ignore
+    /// its limit: a bound that is reached with a multiplier of 0 slows an interior-point method.
     AmpleDelivery,
 }
 
@@ -31,6 +37,8 @@ pub struct ArcSpec {
     pub destination: Option<usize>,
     /// Taken off the arc's limit, as dead storage is.
     pub reserve: f64,
+    /// For storage: whether the last period's goes on to the first.
+    pub cyclic: bool,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -48,12 +56,15 @@ pub fn require(condition: bool, message: &'static str) -> Result<(), InvalidInpu
     if condition { Ok(()) } else { Err(InvalidInput(message)) }
 }
 
-/// What holds for an arc over all periods.
+/// Whether an arc has each of these properties in at least one period.
 #[derive(Clone, Copy, Debug)]
-pub struct Habits {
-    pub ever_limited: bool,
-    pub ever_closed: bool,
-    pub ever_costly: bool,
+pub struct ArcSummary {
+    pub limited: bool,
+    /// Its limit is 0, or no shortage cost holds its flow near a target.
+    pub closed_or_linear: bool,
+    pub curved: bool,
+    pub tolled: bool,
+    pub earning: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -62,12 +73,14 @@ pub struct Arc {
     pub source: usize,
     /// A node of the stage. An arc that leaves the basin has its source here, and a gain of 0.
     pub destination: usize,
-    /// Its place among the edges of the stage's Laplacian.
-    pub edge: usize,
     pub reserve: f64,
+    /// Whether its flow ever counts in the objective, as shortage or as money.
     pub costly: bool,
-    /// Whether the smoothed sweeps keep the flow under a ceiling.
+    pub tolled: bool,
+    /// Whether the smoothed sweeps give its flow an upper bound.
     pub capped: bool,
+    /// Whether its water can come back to it within a period.
+    pub on_loop: bool,
 }
 
 #[derive(Debug)]
@@ -76,11 +89,17 @@ pub struct Layout {
     pub reservoirs: usize,
     pub arcs: Vec<Arc>,
     pub capped_arcs: usize,
+    /// Whether an arc that earns money lies on a loop.
+    pub has_earning_loop: bool,
     pub elimination: Elimination,
 }
 
 impl Layout {
-    pub fn new(nodes: usize, specs: &[ArcSpec], habits: &[Habits]) -> Result<Self, InvalidInput> {
+    pub fn new(
+        nodes: usize,
+        specs: &[ArcSpec],
+        summaries: &[ArcSummary],
+    ) -> Result<Self, InvalidInput> {
         let reservoirs = specs.iter().take_while(|arc| arc.kind == ArcKind::Storage).count();
         check(nodes, reservoirs, specs)?;
         let ends: Vec<_> = specs
@@ -90,42 +109,50 @@ impl Layout {
                 _ => (arc.source, arc.destination.unwrap_or(arc.source)),
             })
             .collect();
-        let (elimination, edges) = Elimination::new(nodes, reservoirs, &ends);
+        let elimination = Elimination::new(nodes, reservoirs, &[], &ends);
+        let on_loop = on_loops(nodes, specs);
         let arcs: Vec<_> = (0..specs.len())
             .map(|a| {
-                let (spec, habits) = (specs[a], habits[a]);
+                let (spec, summary) = (specs[a], summaries[a]);
                 let capped = match spec.kind {
                     ArcKind::River => false,
-                    ArcKind::AmpleDelivery => habits.ever_closed,
+                    ArcKind::AmpleDelivery => summary.closed_or_linear || summary.tolled,
                     ArcKind::Storage => true,
                     // Around a loop with no limit the barrier would push the flow to infinity.
-                    _ => habits.ever_limited || closes_loop(&spec, nodes, specs),
+                    ArcKind::Link | ArcKind::Delivery => summary.limited || on_loop[a],
                 };
                 Arc {
                     kind: spec.kind,
                     source: spec.source,
                     destination: ends[a].1,
-                    edge: edges[a],
                     reserve: spec.reserve,
-                    costly: habits.ever_costly,
+                    costly: summary.curved || summary.tolled,
+                    tolled: summary.tolled,
                     capped,
+                    on_loop: on_loop[a],
                 }
             })
             .collect();
         let capped_arcs = arcs.iter().filter(|arc| arc.capped).count();
-        Ok(Self { nodes, reservoirs, arcs, capped_arcs, elimination })
+        let has_earning_loop = arcs.iter().zip(summaries).any(|(arc, s)| arc.on_loop && s.earning);
+        Ok(Self { nodes, reservoirs, arcs, capped_arcs, has_earning_loop, elimination })
     }
 
     /// The same arcs in a period on its own, where stored water just leaves. With no value function
     /// to join the reservoirs, its elimination is sparse throughout.
-    pub fn alone(&self) -> Self {
+    pub fn single_period(&self) -> Self {
         let inside =
             |arc: &Arc| if arc.destination < self.nodes { arc.destination } else { arc.source };
         let ends: Vec<_> = self.arcs.iter().map(|arc| (arc.source, inside(arc))).collect();
-        let (elimination, edges) = Elimination::new(self.nodes, 0, &ends);
-        let cut = |(arc, edge): (&Arc, usize)| Arc { destination: inside(arc), edge, ..*arc };
-        let arcs = self.arcs.iter().zip(edges).map(cut).collect();
+        let elimination = Elimination::new(self.nodes, 0, &[], &ends);
+        let arcs = self.arcs.iter().map(|arc| Arc { destination: inside(arc), ..*arc }).collect();
         Self { reservoirs: 0, arcs, elimination, ..*self }
+    }
+
+    /// The elimination of a stage that carries a border for the `cyclic` reservoirs.
+    pub fn bordered(&self, cyclic: &[usize]) -> Elimination {
+        let ends: Vec<_> = self.arcs.iter().map(|arc| (arc.source, arc.destination)).collect();
+        Elimination::new(self.nodes, self.reservoirs, cyclic, &ends)
     }
 
     #[inline(always)]
@@ -160,6 +187,7 @@ fn check(nodes: usize, reservoirs: usize, specs: &[ArcSpec]) -> Result<(), Inval
         if arc.kind == ArcKind::Storage {
             require(arc.source == a && a < reservoirs, "storage arcs come first, by node")?;
         }
+        require(!arc.cyclic || arc.kind == ArcKind::Storage, "only storage can be cyclic")?;
         if arc.kind == ArcKind::River {
             require(!drained[arc.source], "a node has two rivers")?;
             drained[arc.source] = true;
@@ -172,14 +200,21 @@ fn check(nodes: usize, reservoirs: usize, specs: &[ArcSpec]) -> Result<(), Inval
     require(fed.all(|node| drained[node]), "every reservoir and river's end needs a river")
 }
 
-fn closes_loop(arc: &ArcSpec, nodes: usize, specs: &[ArcSpec]) -> bool {
-    let mut seen = vec![false; nodes];
-    let mut pending: Vec<_> = arc.destination.into_iter().collect();
-    while let Some(node) = pending.pop() {
-        if !std::mem::replace(&mut seen[node], true) {
-            let onward = specs.iter().filter(|next| next.source == node);
-            pending.extend(onward.filter_map(|next| next.destination));
-        }
+/// For each arc, whether a path within the period leads from its destination back to its source.
+fn on_loops(nodes: usize, specs: &[ArcSpec]) -> Vec<bool> {
+    let mut onward = vec![Vec::new(); nodes];
+    for arc in specs {
+        onward[arc.source].extend(arc.destination);
     }
-    seen[arc.source]
+    let reached_from = |first: usize| {
+        let (mut seen, mut pending) = (vec![false; nodes], vec![first]);
+        while let Some(node) = pending.pop() {
+            if !std::mem::replace(&mut seen[node], true) {
+                pending.extend(&onward[node]);
+            }
+        }
+        seen
+    };
+    let reached: Vec<_> = (0..nodes).map(reached_from).collect();
+    specs.iter().map(|arc| arc.destination.is_some_and(|end| reached[end][arc.source])).collect()
 }

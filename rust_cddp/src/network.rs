@@ -3,9 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc as Shared;
 
-use crate::layout::{ArcKind, ArcSpec, Habits, InvalidInput, Layout, require, row};
+use crate::elimination::Elimination;
+use crate::layout::{Arc, ArcKind, ArcSpec, ArcSummary, InvalidInput, Layout, require, row};
 
-/// One arc in one period. A flow `x` costs `curvature / 2 * (x - aim)^2 + toll * x`.
+/// One arc in one period. A flow `x` has a shortage of `curvature / 2 * (x - target)^2`, and costs
+/// `toll * x` in money.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Terms {
     /// The flow is at most `max(0, limit * size - reserve)`, with the job's size for the arc.
@@ -13,7 +15,7 @@ pub struct Terms {
     /// The share of the flow that arrives.
     pub gain: f64,
     pub curvature: f64,
-    pub aim: f64,
+    pub target: f64,
     pub toll: f64,
 }
 
@@ -21,19 +23,25 @@ pub struct Terms {
 #[derive(Clone, Copy, Debug)]
 pub struct Scales {
     pub volume: f64,
-    /// Cost for each unit of volume.
+    /// Shortage for each unit of volume.
     pub price: f64,
-    /// The most that all arcs aim at in one period.
-    pub wanted: f64,
+    /// Money for each unit of volume, or 0 if no arc has a toll.
+    pub toll: f64,
+    /// The largest sum of one period's targets.
+    pub total_target: f64,
 }
 
 #[derive(Debug)]
 pub struct Network {
     pub(crate) layout: Shared<Layout>,
-    pub(crate) layout_alone: Shared<Layout>,
+    pub(crate) single_period: Shared<Layout>,
     pub(crate) scales: Scales,
-    /// A bound that needs no solve: 0, unless some arc earns money.
-    pub(crate) least_cost: f64,
+    /// The reservoirs that start with what they end with.
+    pub(crate) cyclic: Vec<usize>,
+    /// A stage's elimination with their border, if there are any.
+    bordered: Option<Elimination>,
+    /// Whether any toll is negative.
+    pub(crate) earns: bool,
     /// Distinct rows of terms. Most studies repeat a few, which then stay in the cache.
     profiles: Vec<Terms>,
     profile_of_period: Vec<u32>,
@@ -64,30 +72,53 @@ impl Network {
             }
             profile_of_period.push(number);
         }
-        let habits: Vec<_> = (0..arcs.len())
+        let summaries: Vec<_> = (0..arcs.len())
             .map(|a| {
                 let ever =
                     |test: fn(&Terms) -> bool| profiles[a..].iter().step_by(arcs.len()).any(test);
-                Habits {
-                    ever_limited: ever(|terms| terms.limit.is_finite()),
-                    ever_closed: ever(|terms| terms.limit == 0.0 || terms.curvature == 0.0),
-                    ever_costly: ever(|terms| terms.curvature > 0.0 || terms.toll != 0.0),
+                ArcSummary {
+                    limited: ever(|terms| terms.limit.is_finite()),
+                    closed_or_linear: ever(|terms| terms.limit == 0.0 || terms.curvature == 0.0),
+                    curved: ever(|terms| terms.curvature > 0.0),
+                    tolled: ever(|terms| terms.toll != 0.0),
+                    earning: ever(|terms| terms.toll < 0.0),
                 }
             })
             .collect();
-        let layout = Shared::new(Layout::new(nodes, arcs, &habits)?);
+        let layout = Shared::new(Layout::new(nodes, arcs, &summaries)?);
         let scales = Scales::of(&profiles, arcs.len());
         let earns = profiles.iter().any(|terms| terms.toll < 0.0);
-        let least_cost = if earns { f64::NEG_INFINITY } else { 0.0 };
-        let layout_alone = Shared::new(layout.alone());
-        Ok(Self { layout, layout_alone, scales, least_cost, profiles, profile_of_period })
+        let cyclic: Vec<_> = (0..arcs.len()).filter(|&a| arcs[a].cyclic).collect();
+        // A cycle is closed by spilling what is left over, so that must be free.
+        let spills = |arc: &&Arc| matches!(arc.kind, ArcKind::Storage | ArcKind::River);
+        let free = cyclic.is_empty() || layout.arcs.iter().filter(spills).all(|arc| !arc.costly);
+        require(free, "with a cyclic reservoir, rivers and storage cannot have costs")?;
+        let bordered = (!cyclic.is_empty()).then(|| layout.bordered(&cyclic));
+        let single_period = Shared::new(layout.single_period());
+        Ok(Self {
+            layout,
+            single_period,
+            scales,
+            cyclic,
+            bordered,
+            earns,
+            profiles,
+            profile_of_period,
+        })
     }
 
-    /// The same arcs over other periods, given as one row of terms for each.
+    /// The same arcs over other periods, given as one row of terms for each. None is cyclic.
     pub(crate) fn retimed(&self, profiles: Vec<Terms>) -> Self {
         let profile_of_period = (0..(profiles.len() / self.arcs()) as u32).collect();
-        let (layout, layout_alone) = (self.layout.clone(), self.layout_alone.clone());
-        Self { layout, layout_alone, profiles, profile_of_period, ..*self }
+        let (layout, single_period) = (self.layout.clone(), self.single_period.clone());
+        let (cyclic, bordered) = (Vec::new(), None);
+        Self { layout, single_period, cyclic, bordered, profiles, profile_of_period, ..*self }
+    }
+
+    /// The elimination for a Newton step of the whole horizon.
+    #[inline(always)]
+    pub(crate) fn newton_elimination(&self) -> &Elimination {
+        self.bordered.as_ref().unwrap_or(&self.layout.elimination)
     }
 
     #[inline(always)]
@@ -117,14 +148,15 @@ impl Network {
     }
 }
 
+/// Also sets the gain to 0 where the water leaves the basin or the horizon.
 fn checked(mut terms: Terms, arc: &ArcSpec, last_period: bool) -> Result<Terms, InvalidInput> {
     require(terms.limit >= 0.0, "a limit is negative or not a number")?;
     require(arc.kind != ArcKind::River || terms.limit.is_infinite(), "a river has a limit")?;
     require((0.0..=1.0).contains(&terms.gain), "a gain is outside 0 to 1")?;
     require(terms.curvature >= 0.0, "a cost is not convex")?;
-    require((terms.curvature + terms.aim + terms.toll).is_finite(), "a cost is not finite")?;
+    require((terms.curvature + terms.target + terms.toll).is_finite(), "a cost is not finite")?;
     let leaves = match arc.kind {
-        ArcKind::Storage => last_period,
+        ArcKind::Storage => last_period && !arc.cyclic,
         _ => arc.destination.is_none(),
     };
     if leaves {
@@ -133,33 +165,29 @@ fn checked(mut terms: Terms, arc: &ArcSpec, last_period: bool) -> Result<Terms, 
     Ok(terms)
 }
 
+/// A quick hash, by which equal rows of terms are found.
 fn fingerprint(profile: &[Terms]) -> u64 {
-    let numbers = profile.iter().flat_map(|t| [t.limit, t.gain, t.curvature, t.aim, t.toll]);
+    let numbers = profile.iter().flat_map(|t| [t.limit, t.gain, t.curvature, t.target, t.toll]);
     numbers.fold(0, |hash: u64, number| {
         (hash.rotate_left(23) ^ number.to_bits()).wrapping_mul(0x9E37_79B9_7F4A_7C15)
     })
 }
 
 impl Scales {
-    /// Flow for each unit of price.
-    #[inline(always)]
-    pub fn conductance(&self) -> f64 {
-        self.volume / self.price
-    }
-
     fn of(profiles: &[Terms], arcs: usize) -> Self {
         let curved = || profiles.iter().filter(|terms| terms.curvature > 0.0);
-        let volume = typical(curved().map(|terms| terms.aim))
-            .or_else(|| typical(profiles.iter().map(|terms| terms.aim)))
+        let volume = typical(curved().map(|terms| terms.target))
+            .or_else(|| typical(profiles.iter().map(|terms| terms.target)))
             .unwrap_or(1.0);
-        let price = typical(curved().map(|terms| terms.curvature * terms.aim))
+        let price = typical(curved().map(|terms| terms.curvature * terms.target))
             .or_else(|| typical(profiles.iter().map(|terms| terms.toll.abs())))
             .unwrap_or(1.0 / volume);
-        let wanted = profiles
+        let toll = typical(profiles.iter().map(|terms| terms.toll.abs())).unwrap_or(0.0);
+        let total_target = profiles
             .chunks(arcs)
-            .map(|profile| profile.iter().map(|terms| terms.aim.abs()).sum())
+            .map(|profile| profile.iter().map(|terms| terms.target.abs()).sum())
             .fold(volume, f64::max);
-        Self { volume, price, wanted }
+        Self { volume, price, toll, total_target }
     }
 }
 

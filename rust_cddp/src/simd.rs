@@ -32,7 +32,7 @@ macro_rules! declared {
 pub trait Simd: Copy + Send + Sync {
     const LANES: usize;
     /// Whether `max` and `min` treat NaN and signed zeros as a comparison does.
-    const PLAIN_EXTREMES: bool;
+    const MAX_IS_A_COMPARISON: bool;
     type Numbers: Pod + Send;
     type Truths: Copy;
     /// pulp's vectors are aligned as single floats, so in an array each would straddle two cache
@@ -58,7 +58,7 @@ macro_rules! instruction_set {
     ($set:ty, $register:ty) => {
         impl Simd for $set {
             const LANES: usize = <Self as pulp::Simd>::F64_LANES;
-            const PLAIN_EXTREMES: bool = cfg!(target_arch = "x86_64") && Self::LANES > 1;
+            const MAX_IS_A_COMPARISON: bool = cfg!(target_arch = "x86_64") && Self::LANES > 1;
             type Numbers = <Self as pulp::Simd>::f64s;
             type Truths = <Self as pulp::Simd>::m64s;
             type Register = $register;
@@ -91,8 +91,8 @@ instruction_set!(pulp::x86::V4, std::arch::x86_64::__m512d);
 #[cfg(target_arch = "aarch64")]
 instruction_set!(pulp::aarch64::Neon, std::arch::aarch64::float64x2_t);
 
-/// Two registers in step. The sweeps mostly wait for the result before, or look up where an arc
-/// leads, so the second register's work costs much less than the first's.
+/// Two registers used as one of twice the width. Most of a sweep's time goes on waiting for the
+/// previous result and on looking up where arcs lead, so the second register costs little more.
 #[derive(Clone, Copy)]
 pub struct Paired<S>(pub S);
 
@@ -107,7 +107,7 @@ macro_rules! on_both {
 
 impl<S: Simd> Simd for Paired<S> {
     const LANES: usize = 2 * S::LANES;
-    const PLAIN_EXTREMES: bool = S::PLAIN_EXTREMES;
+    const MAX_IS_A_COMPARISON: bool = S::MAX_IS_A_COMPARISON;
     type Numbers = [S::Numbers; 2];
     type Truths = [S::Truths; 2];
     type Register = S::Register;
@@ -154,9 +154,10 @@ mod tests {
     fn each_register_of_a_pair_keeps_its_own_lanes() {
         let simd = Paired(Paired(pulp::Scalar::new()));
         let values = Lanes::from_fn(simd, |lane| [1.0, -2.0, 3.0, 8.0][lane]);
-        let result = values.above(2.0).pick(values.plus(values, 0.5), -values).min(10.0);
+        let result =
+            values.greater_than(2.0).select(values.add_product(values, 0.5), -values).min(10.0);
         assert_eq!([0, 1, 2, 3].map(|lane| result.lane(lane)), [-1.0, 2.0, 4.5, 10.0]);
-        assert!(values.above(7.0).any() && values.below(0.0).any());
-        assert!(!values.above(8.0).any());
+        assert!(values.greater_than(7.0).any() && values.less_than(0.0).any());
+        assert!(!values.greater_than(8.0).any());
     }
 }

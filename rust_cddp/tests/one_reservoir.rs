@@ -1,13 +1,13 @@
 //! The crate's public face, on a reservoir that serves one town.
 
 use cddp::{
-    ArcKind, ArcSpec, Cancelled, Job, Method, Network, Probe, Settings, Status, Terms, run,
+    ArcKind, ArcSpec, Cancelled, Job, Network, Probe, Resources, Settings, Status, Terms, run,
 };
 
 const INFLOW: [f64; 3] = [9.0, 0.0, 0.0];
 
 fn arc(kind: ArcKind) -> ArcSpec {
-    ArcSpec { kind, source: 0, destination: None, reserve: 0.0 }
+    ArcSpec { kind, source: 0, destination: None, reserve: 0.0, cyclic: false }
 }
 
 /// The town wants 6 a period, and a shortage `s` costs `s^2`.
@@ -16,13 +16,13 @@ fn network() -> Network {
     let terms = [
         Terms { limit: 1.0, gain: 1.0, ..Terms::default() },
         Terms { limit: f64::INFINITY, ..Terms::default() },
-        Terms { limit: 6.0, curvature: 2.0, aim: 6.0, ..Terms::default() },
+        Terms { limit: 6.0, curvature: 2.0, target: 6.0, ..Terms::default() },
     ];
     Network::new(1, &arcs, INFLOW.len(), |_, a| terms[a]).unwrap()
 }
 
 fn job<'a>(network: &'a Network, sizes: &'a [f64; 3]) -> Job<'a> {
-    Job { network, inflow: &INFLOW, forecast: &INFLOW, sizes, initial: &[0.0] }
+    Job { network, inflow: &INFLOW, forecast: &INFLOW, sizes, initial: &[0.0], shortage_price: 1.0 }
 }
 
 #[test]
@@ -33,9 +33,11 @@ fn a_small_reservoir_has_the_cost_and_prices_worked_by_hand() {
 
     // It supplies 6, spills 1, and shares the 2 that it holds: the cost is 2 (6 - capacity / 2)^2.
     assert_eq!(outcome.status, Status::Optimal);
-    assert!(outcome.lower_bound <= 50.0 && outcome.cost - outcome.lower_bound <= 50e-6);
-    assert!((outcome.size_prices[0] - 10.0).abs() < 1e-4);
-    assert!((outcome.probe_values[0] - 50.0).abs() < 1e-3);
+    assert!(
+        outcome.proof.lower_bound <= 50.0 && outcome.shortage - outcome.proof.lower_bound <= 50e-6
+    );
+    assert!((outcome.proof.size_prices[0] - 10.0).abs() < 1e-4);
+    assert!((outcome.proof.probe_values[0] - 50.0).abs() < 1e-3);
     let by_hand = [2.0, 1.0, 6.0, 1.0, 0.0, 1.0, 0.0, 0.0, 1.0];
     assert!(outcome.flows.iter().zip(by_hand).all(|(flow, hand)| (flow - hand).abs() < 1e-5));
 }
@@ -45,10 +47,11 @@ fn outcomes_are_the_same_on_any_threads_and_lanes() {
     let network = network();
     let sizes: Vec<_> = (0..19).map(|k| [f64::from(k) / 2.0, 1.0, 1.0]).collect();
     let jobs: Vec<_> = sizes.iter().map(|sizes| job(&network, sizes)).collect();
-    let rolling = Method::Rolling { look_ahead: 2 };
-    for method in [Method::Smoothed, Method::Plain, Method::Standard, rolling] {
+    for method in ["smoothed", "plain", "rolling"] {
         let solve = |threads, max_lanes| {
-            let settings = Settings { method, threads, max_lanes, ..Settings::default() };
+            let resources = Resources { threads, max_lanes, ..Resources::default() };
+            let settings =
+                Settings { method: method.into(), look_ahead: 2, resources, ..Settings::default() };
             run(&jobs, &settings, &|| false).unwrap()
         };
         assert_eq!(solve(1, 1), solve(2, 8));

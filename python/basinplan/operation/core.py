@@ -1,6 +1,7 @@
 """The arguments of the Rust solver. rust_cddp/src/job.rs and network.rs define their meaning."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
 from typing import Literal
 
 from basinplan import _cddp
@@ -13,22 +14,31 @@ Method = Literal["smoothed", "plain", "standard", "rolling"]
 
 # By the solver's status code.
 STATUSES: tuple[Status, ...] = ("optimal", "stalled", "sweep_limit", "simulated")
-# A solve is optimal within this share of max(1, index).
-TOLERANCE = 1e-6
+# The relative gap within which a solve is optimal.
+TOLERANCE = _cddp.TOLERANCE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ArcData:
+    """An arc's flow x is at most `max(0, limit * size - reserve)`, and `gain * x` arrives. It adds
+    `curvature / 2 * (x - target)^2` to the shortage, and `toll * x` to the money."""
+
     kind: Kind
     source: int
     destination: int | None
     reserve: float
+    cyclic: bool = False  # for storage: the last period's goes on to the first
     # (periods,) each
     limit: Floats
     gain: Floats
     curvature: Floats
-    aim: Floats
+    target: Floats = None  # type: ignore[assignment]
     toll: Floats
+    aim: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if self.aim is not None:
+            object.__setattr__(self, "target", self.aim)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,9 +47,10 @@ class Case:
 
     network: _cddp.Network
     inflow: Floats  # (periods, nodes)
-    forecast: Floats  # (periods, nodes)
     sizes: Floats  # (designs, arcs)
     initial: Floats  # (designs, reservoirs)
+    forecast: Floats | None = None  # (periods, nodes), for an operation that plans ahead
+    shortage_price: Floats | None = None  # (designs,); infinity, like None, means no price
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +61,10 @@ class Options:
     max_sweeps: int = 300
     schedules: bool = False
     probes: tuple[tuple[int, float], ...] = ()
+    # Whether to print every job's iterations on standard error.
+    trace: bool = field(
+        default_factory=lambda: os.environ.get("BASINPLAN_TRACE", "0") not in ("", "0")
+    )
     threads: int = 1
     max_lanes: int = 8
     memory: int = 2 * 2**30

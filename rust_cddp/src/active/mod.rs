@@ -1,47 +1,53 @@
 //! The active-set sweeps: a stage QP at each period's actual storage.
 //!
-//! They land exactly on the bounds and close the water balance, so every cost that the solver
+//! They land exactly on the bounds and close the water balance, so every shortage that the solver
 //! reports comes from one.
 
+mod cycle;
+mod fallback;
 mod keep_water;
 mod stage_qp;
 
+pub use self::cycle::{end_storage, forward_round_cycle, initial_storage};
+pub use self::fallback::{fall_back, spill};
 pub use self::keep_water::{WaterKeeper, keep_water};
-pub use self::stage_qp::{Future, StageArc, StageQp};
-use crate::group::{Group, draw, limit, reduced_cost};
+pub use self::stage_qp::{StageArc, StageQp, ValueFunction};
+use crate::arc::{limit, reduced_cost};
+use crate::group::{Costs, Group};
 use crate::lanes::{Lanes, Mask};
 use crate::layout::{ArcKind, row};
 use crate::simd::{Simd, vectorized};
 
-/// The most that a curved arc's conductance may be over the typical one. A flow that moved more
-/// freely would drown the stage QP's small flows in its rounding.
-const SOFTEST: f64 = 1e3;
+/// The most that a curved arc's conductance may be over the typical one. Rounding in a flow that
+/// moved more freely would be larger than the stage QP's small flows.
+const MAX_CONDUCTANCE: f64 = 1e3;
 
-/// A trajectory, with the value functions that a backward sweep built around it.
-pub struct Guide<'a, S: Simd> {
+/// DDP's nominal trajectory, with the value functions that a backward sweep built around it.
+pub struct Nominal<'a, S: Simd> {
     /// (periods, arcs)
     pub flows: &'a [Lanes<S>],
     /// Node values: the slopes of the value functions.
     pub prices: &'a [Lanes<S>],
-    /// A row for each period, last first, which starts with the two fields of its [`Future`].
-    pub futures: &'a [Lanes<S>],
-    pub future_stride: usize,
-    /// A linear arc's conductance over the typical one: how weakly a proximal term holds it to the
-    /// trajectory.
-    pub reach: Lanes<S>,
+    /// A row for each period, last first. It starts with the two fields of a [`ValueFunction`].
+    pub value_functions: &'a [Lanes<S>],
+    pub row_len: usize,
+    /// The proximal term `(x - nominal x)^2 / (2 c)` holds a linear arc near the trajectory. This
+    /// is `c`, over the typical conductance.
+    pub proximal_step: Lanes<S>,
 }
 
-impl<S: Simd> Guide<'_, S> {
+impl<S: Simd> Nominal<'_, S> {
+    /// The value function of the period after `period`.
     #[inline(always)]
-    pub fn future(&self, group: &Group<S>, period: usize) -> Future<'_, S> {
+    pub fn future(&self, group: &Group<S>, period: usize) -> ValueFunction<'_, S> {
         let later_periods = group.network.periods() - 1 - period;
-        let row = &self.futures[row(later_periods, self.future_stride)];
-        let (value, rest) = row.split_at(group.layout().elimination.value_len());
-        Future { value, needed: &rest[..group.layout().reservoirs] }
+        let row = &self.value_functions[row(later_periods, self.row_len)];
+        let (inverse_hessian, rest) = row.split_at(group.layout().elimination.value_len());
+        ValueFunction { inverse_hessian, centre: &rest[..group.layout().reservoirs] }
     }
 
     /// Solves a period's QP from the `stored` water: its cost, the next value function, and the
-    /// proximal term.
+    /// proximal term. Gives the lanes where it succeeded.
     #[inline(always)]
     pub fn solve_stage(
         &self,
@@ -50,97 +56,101 @@ impl<S: Simd> Guide<'_, S> {
         stored: &[Lanes<S>],
         stage: &mut StageQp<S>,
     ) -> Mask<S> {
-        let scales = group.network.scales;
         let flows = &self.flows[row(period, group.network.arcs())];
         let prices = &self.prices[group.layout().stage(period)];
-        // A guide that has gone astray must not loosen the water balance, whose tolerance is relative
-        // to the flows: so no flow here is more than a flood. A river may also take back a flood
+        // The balance's tolerance is relative to the flows, and a trajectory that has diverged must
+        // not loosen it. So flows are cut to the flow bound. A river may also take that much back
         // from each arc that closes a loop, and all of those are capped.
-        let fullest_river = group.flood * (1 + group.layout().capped_arcs) as f64;
-        let linear = self.reach * scales.conductance();
-        let softest = scales.conductance() * SOFTEST;
+        let river_bound = group.flow_bound * (1 + group.layout().capped_arcs) as f64;
+        let typical = group.conductance_scale();
         for (((arc, terms, size), &flow), slot) in
             group.arcs(period).zip(flows).zip(&mut stage.arcs)
         {
-            let flow =
-                flow.min(if arc.kind == ArcKind::River { fullest_river } else { group.flood });
+            let is_river = arc.kind == ArcKind::River;
+            let flow = flow.min(if is_river { river_bound } else { group.flow_bound });
             let conductance = if terms.curvature > 0.0 {
-                group.splat(terms.curvature.recip().min(softest))
+                (typical * MAX_CONDUCTANCE).min(terms.curvature.recip())
             } else {
-                linear
+                typical * self.proximal_step
             };
-            let wish = flow.minus(conductance, reduced_cost(arc, terms, flow, prices));
-            let (lower, mut upper) = (group.splat(0.0), limit(arc, terms, size));
-            if arc.kind != ArcKind::River {
-                upper = upper.min(group.flood);
-            }
-            *slot = StageArc { wish, conductance, lower, upper, usual: flow };
+            let cost = reduced_cost(arc, terms, group.toll_weight, flow, prices);
+            let limit = limit(arc, terms, size);
+            *slot = StageArc {
+                unclipped: flow.sub_product(conductance, cost),
+                conductance,
+                lower: group.splat(0.0),
+                upper: if is_river { limit } else { limit.min(group.flow_bound) },
+                typical_flow: flow,
+            };
         }
         group.water(period, stored, &mut stage.water);
-        let future = self.future(group, period);
-        stage.solve(group.network.terms(period), group.splat(scales.volume), &future)
+        let volume = group.splat(group.network.scales.volume);
+        stage.solve(group.network.terms(period), volume, &self.future(group, period))
     }
 }
 
-/// Follows `guide` through the first `periods`, and gives the cost. Fills `flows` unless it is empty.
+/// What a forward sweep found.
+pub struct Sweep<S: Simd> {
+    pub costs: Costs<S>,
+    /// The periods whose QP was not solved, and which have the fallback's flows.
+    pub failed_periods: Lanes<S>,
+    /// (arcs,): the flows of the last period swept.
+    pub last_flows: Vec<Lanes<S>>,
+}
+
+/// Follows `nominal` from `initial` through the first `periods`. Fills `schedule` unless it is empty.
 pub fn forward<S: Simd>(
     group: &Group<S>,
-    guide: &Guide<S>,
+    nominal: &Nominal<S>,
+    initial: &[Lanes<S>],
     periods: usize,
-    flows: &mut [Lanes<S>],
-) -> Lanes<S> {
+    schedule: &mut [Lanes<S>],
+) -> Sweep<S> {
     vectorized(
         group.simd,
         #[inline(always)]
         || {
-            let mut stage = StageQp::new(group.simd, group.layout());
-            let mut stored = group.initial.clone();
-            let mut cost = group.splat(0.0);
+            let mut stage = StageQp::new(group.simd, group.layout(), group.stop);
+            let mut stored = initial.to_vec();
+            let (mut costs, mut failed_periods) = (Costs::zero(group.simd), group.splat(0.0));
             for period in 0..periods {
-                if group.stops_at(period) {
+                if group.stopped() {
                     break;
                 }
-                let solved = guide.solve_stage(group, period, &stored, &mut stage);
-                if (!solved).any() {
-                    shut_down(group, period, &stored, !solved, &mut stage.flows);
+                let failed = !nominal.solve_stage(group, period, &stored, &mut stage);
+                if failed.any() {
+                    fall_back(group, period, &stored, failed, &mut stage.flows);
+                    failed_periods += failed.select(1.0, 0.0);
                 }
-                cost += group.cost(period, &stage.flows);
+                debug_assert!(is_feasible(group, period, &stored, &stage.flows) || group.stopped());
+                costs += group.costs(period, &stage.flows);
                 group.carry_over(period, &stage.flows, &mut stored);
-                if !flows.is_empty() {
-                    flows[row(period, stage.flows.len())].copy_from_slice(&stage.flows);
+                if !schedule.is_empty() {
+                    schedule[row(period, stage.flows.len())].copy_from_slice(&stage.flows);
                 }
             }
-            cost
+            Sweep { costs, failed_periods, last_flows: stage.flows }
         },
     )
 }
 
-/// Gives the `failed` lanes flows that are always feasible: links closed, and reservoirs filling.
-#[cold]
-pub fn shut_down<S: Simd>(
+/// Whether a period's flows keep their bounds, and balance every node to 1e-9 of the flow bound.
+fn is_feasible<S: Simd>(
     group: &Group<S>,
     period: usize,
     stored: &[Lanes<S>],
-    failed: Mask<S>,
-    flows: &mut [Lanes<S>],
-) {
+    flows: &[Lanes<S>],
+) -> bool {
     let layout = group.layout();
-    let mut water = group.zeros(layout.stage_nodes());
-    group.water(period, stored, &mut water[..layout.nodes]);
-    let mut safe = group.zeros(flows.len());
-    for (a, (arc, terms, _)) in group.arcs(period).enumerate() {
-        if arc.kind == ArcKind::River {
-            safe[a] = water[arc.source];
-            if let Some((storage, terms, size)) = group.arcs(period).nth(arc.source)
-                && arc.source < layout.reservoirs
-            {
-                safe[arc.source] = safe[a].min(limit(storage, terms, size));
-                safe[a] = safe[a] - safe[arc.source];
-            }
-            draw(arc, terms, -safe[a], &mut water);
-        }
+    let mut left = group.zeros(layout.stage_nodes());
+    group.water(period, stored, &mut left[..layout.nodes]);
+    let mut broken = Mask::splat(group.simd, false);
+    for ((arc, terms, size), &flow) in group.arcs(period).zip(flows) {
+        broken = broken | flow.less_than(0.0) | flow.greater_than(limit(arc, terms, size));
+        crate::arc::add_outflow(arc, terms, -flow, &mut left);
     }
-    for (flow, safe) in flows.iter_mut().zip(safe) {
-        *flow = failed.pick(safe, *flow);
+    for left in &left[..layout.nodes] {
+        broken = broken | left.abs().greater_than(group.flow_bound.abs() * 1e-9);
     }
+    !broken.any()
 }

@@ -1,7 +1,31 @@
 //! Newton's equations for one arc under a primal-dual barrier.
 //!
-//! Nothing here is stored between sweeps. Working a step out again from the node prices is quicker
-//! than fetching it, since a long horizon does not fit in the cache.
+//! An arc has a flow `x > 0` with multiplier `z`. If it is capped, it also has a slack
+//! `s = upper bound - x > 0` with multiplier `w`. With `r` its reduced cost, `q` its curvature and
+//! `mu` the barrier parameter, the central path is
+//!
+//! ```text
+//! r - z + w = 0        x z = mu        s w = mu
+//! ```
+//!
+//! Linearise these and eliminate `dz` and `dw`. With `r` taken after the prices' own step,
+//!
+//! ```text
+//! c  = 1 / (q + z / x + w / s)             the conductance
+//! dx = c (-r + lower_push - upper_push)
+//! dz = lower_push - z - (z / x) dx
+//! dw = upper_push - w + (w / s) dx
+//! ```
+//!
+//! The predictor (affine) step has no pushes. The corrector's aim at `mu`, and make up for the
+//! products of the predictor's steps, which the linearisation left out:
+//!
+//! ```text
+//! lower_push = (mu - dx dz) / x        upper_push = (mu + dx dw) / s
+//! ```
+//!
+//! No step is stored between sweeps. Working it out again from the node prices is quicker than
+//! fetching it, since a long horizon does not fit in the cache.
 
 use crate::lanes::Lanes;
 use crate::simd::Simd;
@@ -9,113 +33,123 @@ use crate::simd::Simd;
 /// An arc's place strictly inside its bounds.
 #[derive(Clone, Copy)]
 pub struct Point<S: Simd> {
-    /// Whether `room` and `ceiling_price` mean anything.
+    /// Whether `slack` and `upper_dual` mean anything.
     pub capped: bool,
+    /// `x`
     pub flow: Lanes<S>,
-    /// The multiplier of `flow >= 0`.
-    pub floor_price: Lanes<S>,
-    pub room: Lanes<S>,
-    /// The multiplier of `room >= 0`.
-    pub ceiling_price: Lanes<S>,
+    /// `z`
+    pub lower_dual: Lanes<S>,
+    /// `s`
+    pub slack: Lanes<S>,
+    /// `w`
+    pub upper_dual: Lanes<S>,
 }
 
 impl<S: Simd> Point<S> {
-    /// `sum` plus the arc's part of the duality gap.
+    /// `sum + x z + s w`
     #[inline(always)]
-    pub fn add_gap(&self, sum: Lanes<S>) -> Lanes<S> {
-        let sum = sum.plus(self.flow, self.floor_price);
-        if self.capped { sum.plus(self.room, self.ceiling_price) } else { sum }
+    pub fn add_complementarity(&self, sum: Lanes<S>) -> Lanes<S> {
+        let sum = sum.add_product(self.flow, self.lower_dual);
+        if self.capped { sum.add_product(self.slack, self.upper_dual) } else { sum }
     }
 
-    /// How much the flow rises for each unit that its reduced cost falls.
+    /// `c`: how much the flow rises for each unit that its reduced cost falls.
     #[inline(always)]
     pub fn conductance(&self, curvature: f64) -> Lanes<S> {
-        let (ease, stiffness) = self.ease_and_stiffness(curvature);
-        ease / stiffness
+        let (numerator, denominator) = self.conductance_fraction(curvature);
+        numerator / denominator
     }
 
+    /// `c = x s / (w x + (z + q x) s)`, or `x / (z + q x)` with no cap.
     #[inline(always)]
-    fn ease_and_stiffness(&self, curvature: f64) -> (Lanes<S>, Lanes<S>) {
-        let floor = self.floor_price.plus(self.flow, curvature);
+    fn conductance_fraction(&self, curvature: f64) -> (Lanes<S>, Lanes<S>) {
+        let lower = self.lower_dual.add_product(self.flow, curvature);
         if self.capped {
-            (self.flow * self.room, (self.ceiling_price * self.flow).plus(floor, self.room))
+            (self.flow * self.slack, (self.upper_dual * self.flow).add_product(lower, self.slack))
         } else {
-            (self.flow, floor)
+            (self.flow, lower)
         }
     }
 }
 
-/// The predictor: the Newton step towards a gap of zero.
+/// The Newton step towards `mu = 0`.
 #[derive(Clone, Copy)]
 pub struct Predictor<S: Simd> {
     point: Point<S>,
     conductance: Lanes<S>,
-    per_flow: Lanes<S>,
-    per_room: Lanes<S>,
-    flow: Lanes<S>,
-    /// The flow's step as a share of the flow. The floor price's is `-1 - floor_share`.
-    pub floor_share: Lanes<S>,
-    /// The flow's step as a share of the room. The ceiling price's is `ceiling_share - 1`.
-    pub ceiling_share: Lanes<S>,
+    inverse_flow: Lanes<S>,
+    inverse_slack: Lanes<S>,
+    /// `dx`
+    flow_step: Lanes<S>,
+    /// `dx / x`, from which `dz / z = -1 - dx / x`.
+    pub step_over_flow: Lanes<S>,
+    /// `dx / s`, from which `dw / w = -1 + dx / s`.
+    pub step_over_slack: Lanes<S>,
 }
 
-/// A step of the flow and of its two multipliers.
+/// `dx`, `dz` and `dw`.
 pub struct Direction<S: Simd> {
     pub flow: Lanes<S>,
-    pub floor_price: Lanes<S>,
-    pub ceiling_price: Lanes<S>,
+    pub lower_dual: Lanes<S>,
+    pub upper_dual: Lanes<S>,
 }
 
 impl<S: Simd> Predictor<S> {
     /// `reduced_cost` is that after the prices' own step.
     #[inline(always)]
     pub fn at(point: Point<S>, curvature: f64, reduced_cost: Lanes<S>) -> Self {
-        // One division gives all three reciprocals.
-        let (ease, stiffness) = point.ease_and_stiffness(curvature);
-        let inverse = (ease * stiffness).recip();
-        let conductance = inverse * (ease * ease);
-        let per_ease = inverse * stiffness;
-        let (per_flow, per_room) = if point.capped {
-            (per_ease * point.room, per_ease * point.flow)
+        // Division is slow, so one gives all of c, 1 / x and 1 / s.
+        let (numerator, denominator) = point.conductance_fraction(curvature);
+        let inverse = (numerator * denominator).recip();
+        let conductance = inverse * (numerator * numerator);
+        let inverse_numerator = inverse * denominator;
+        let (inverse_flow, inverse_slack) = if point.capped {
+            (inverse_numerator * point.slack, inverse_numerator * point.flow)
         } else {
-            (per_ease, per_ease)
+            (inverse_numerator, inverse_numerator)
         };
-        let flow = conductance * -reduced_cost;
-        let (floor_share, ceiling_share) = (flow * per_flow, flow * per_room);
-        Self { point, conductance, per_flow, per_room, flow, floor_share, ceiling_share }
+        let flow_step = conductance * -reduced_cost;
+        Self {
+            point,
+            conductance,
+            inverse_flow,
+            inverse_slack,
+            flow_step,
+            step_over_flow: flow_step * inverse_flow,
+            step_over_slack: flow_step * inverse_slack,
+        }
     }
 
-    /// What the corrector adds to the two multipliers at an unchanged flow. It aims at a gap of
-    /// `centre` for each bound, and allows for the product of steps that the predictor left out.
+    /// `lower_push = mu / x + z a (1 + a)` and `upper_push = mu / s - w b (1 - b)`, where
+    /// `a = dx / x` and `b = dx / s`.
     #[inline(always)]
-    fn pushes(&self, centre: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
-        let Self { point, floor_share, ceiling_share, .. } = *self;
-        let floor_bend = floor_share.plus(floor_share, floor_share);
-        let ceiling_bend = ceiling_share.minus(ceiling_share, ceiling_share);
+    fn pushes(&self, mu: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+        let Self { point, step_over_flow: a, step_over_slack: b, .. } = *self;
         (
-            (centre * self.per_flow).plus(point.floor_price, floor_bend),
-            (centre * self.per_room).minus(point.ceiling_price, ceiling_bend),
+            (mu * self.inverse_flow).add_product(point.lower_dual, a.add_product(a, a)),
+            (mu * self.inverse_slack).sub_product(point.upper_dual, b.sub_product(b, b)),
         )
     }
 
-    /// The flow that the corrector adds at unchanged prices.
+    /// `c (lower_push - upper_push)`: the flow that the corrector adds at unchanged prices.
     #[inline(always)]
-    pub fn correction(&self, centre: Lanes<S>) -> Lanes<S> {
-        let (floor, ceiling) = self.pushes(centre);
-        self.conductance * if self.point.capped { floor - ceiling } else { floor }
+    pub fn correction(&self, mu: Lanes<S>) -> Lanes<S> {
+        let (lower, upper) = self.pushes(mu);
+        self.conductance * if self.point.capped { lower - upper } else { lower }
     }
 
-    /// The whole step, given what the corrector's prices add to the reduced cost.
+    /// The whole step, given the price drop that the corrector adds.
     #[inline(always)]
-    pub fn corrected(&self, centre: Lanes<S>, price_change: Lanes<S>) -> Direction<S> {
-        let (point, (floor, ceiling)) = (&self.point, self.pushes(centre));
-        let push = if point.capped { floor - price_change - ceiling } else { floor - price_change };
-        let flow = self.flow.plus(self.conductance, push);
+    pub fn corrected(&self, mu: Lanes<S>, price_drop: Lanes<S>) -> Direction<S> {
+        let (point, (lower, upper)) = (&self.point, self.pushes(mu));
+        let push = if point.capped { lower - price_drop - upper } else { lower - price_drop };
+        let flow = self.flow_step.add_product(self.conductance, push);
         Direction {
             flow,
-            floor_price: (floor - point.floor_price).minus(point.floor_price * self.per_flow, flow),
-            ceiling_price: (ceiling - point.ceiling_price)
-                .plus(point.ceiling_price * self.per_room, flow),
+            lower_dual: (lower - point.lower_dual)
+                .sub_product(point.lower_dual * self.inverse_flow, flow),
+            upper_dual: (upper - point.upper_dual)
+                .add_product(point.upper_dual * self.inverse_slack, flow),
         }
     }
 }

@@ -1,82 +1,121 @@
 //! The backward sweeps, which carry the value of stored water from each period to the one before.
 
-use super::{Barrier, factor_row};
-use crate::elimination::{Laplacian, Part, final_value_function};
-use crate::group::{Group, draw, reduced_cost};
+use super::Barrier;
+use crate::arc::{add_outflow, reduced_cost};
+use crate::elimination::{Elimination, Laplacian, Part, final_value_function};
+use crate::group::Group;
 use crate::simd::{Simd, vectorized};
 
+/// Every node's leak, over the typical conductance. It matters only to a node with no arc at all.
+const LEAK: f64 = 1e-60;
+/// How readily an active-set sweep lets a cyclic reservoir end away from its nominal storage, as a
+/// conductance over the typical one.
+const END_CONDUCTANCE: f64 = 1e-9;
+
+/// What a backward sweep leaves in each period's row of the factors.
+#[derive(Clone, Copy, PartialEq)]
+enum Keep {
+    Factors,
+    ValueFunctions,
+}
+
 impl<S: Simd> Barrier<S> {
-    /// Builds each period's value function, and reduces the predictor's right-hand side. With
-    /// `keep_values` the value functions are kept in place of the factors.
-    pub(super) fn backward(&mut self, group: &Group<S>, keep_values: bool) {
+    /// Factorises the Newton system, and reduces the predictor's right-hand side.
+    pub(super) fn factorise(&mut self, group: &Group<S>) {
+        self.backward(group, group.network.newton_elimination(), Keep::Factors);
+    }
+
+    /// Builds the value functions for an active-set sweep. That sweep starts from a given storage,
+    /// so there is no border: cyclic reservoirs are steered to end where the point has them end.
+    pub(super) fn build_value_functions(&mut self, group: &Group<S>) {
+        self.backward(group, &group.layout().elimination, Keep::ValueFunctions);
+    }
+
+    fn backward(&mut self, group: &Group<S>, order: &Elimination, keep: Keep) {
         vectorized(
             group.simd,
             #[inline(always)]
-            || self.sweep_backward(group, keep_values),
+            || self.sweep_backward(group, order, keep),
         );
     }
 
+    /// The right-hand side is each node's net outflow less its inflow, if every arc took its
+    /// predictor step at unchanged prices: `x - c r`.
     #[inline(always)]
-    fn sweep_backward(&mut self, group: &Group<S>, keep_values: bool) {
-        let (layout, order) = (group.layout(), &group.layout().elimination);
-        let periods = group.network.periods();
-        // So small that it only matters to a node with no arc at all.
-        let leak = group.splat(1e-60 * group.network.scales.conductance());
+    fn sweep_backward(&mut self, group: &Group<S>, order: &Elimination, keep: Keep) {
+        let (layout, periods, zero) = (group.layout(), group.network.periods(), group.splat(0.0));
+        let leak = group.conductance_scale() * LEAK;
         let mut laplacian = Laplacian::new(group.simd, order);
-        let mut future = final_value_function(group.simd, order);
-        let mut needed = group.zeros(layout.reservoirs);
-        self.predictor[periods * layout.nodes..].fill(group.splat(0.0));
+        let mut centre = group.zeros(layout.reservoirs);
+        self.predictor.border.fill(zero);
+        let after_the_end = &mut self.predictor.values[periods * layout.nodes..];
+        after_the_end.fill(zero);
+        let mut future = match keep {
+            Keep::Factors => final_value_function(order, leak),
+            Keep::ValueFunctions => {
+                let last_flows = &self.interior.flows()[(periods - 1) * layout.arcs.len()..];
+                group.carry_over(periods - 1, last_flows, &mut after_the_end[..layout.reservoirs]);
+                final_value_function(order, group.conductance_scale() * END_CONDUCTANCE)
+            }
+        };
 
         for period in (0..periods).rev() {
-            if group.stops_at(period) {
+            if group.stopped() {
                 break;
             }
             let prices = &self.prices[layout.stage(period)];
-            let sides = &mut self.predictor[layout.stage(period)];
+            let rhs = &mut self.predictor.values[layout.stage(period)];
             let stored = if period == 0 { &group.initial[..] } else { &[] };
-            group.water(period, stored, &mut sides[..layout.nodes]);
-            for side in &mut sides[..layout.nodes] {
+            group.water(period, stored, &mut rhs[..layout.nodes]);
+            for side in &mut rhs[..layout.nodes] {
                 *side = -*side;
             }
             laplacian.reset(order, &future, leak);
-            if keep_values {
-                needed.copy_from_slice(&sides[layout.nodes..]);
+            if keep == Keep::ValueFunctions {
+                centre.copy_from_slice(&rhs[layout.nodes..]);
             }
+            let mut a = 0;
             self.interior.each_arc(
                 group,
                 period,
                 #[inline(always)]
                 |arc, terms, point, _| {
                     let conductance = point.conductance(terms.curvature);
-                    let cost = reduced_cost(arc, terms, point.flow, prices);
-                    laplacian.connect(arc, terms.gain, conductance);
-                    draw(arc, terms, point.flow.minus(conductance, cost), sides);
+                    let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
+                    laplacian.connect(arc, order.arc_edges[a], terms.gain, conductance);
+                    add_outflow(arc, terms, point.flow.sub_product(conductance, cost), rhs);
+                    a += 1;
                     None
                 },
             );
 
-            let factors = &mut self.factors[factor_row(group, period)];
+            let factors = self.factors.row_mut(group, period);
             laplacian.eliminate(order, Part::Interior, factors);
-            order.reduce(Part::Interior, factors, sides);
-            if keep_values {
+            self.predictor.reduce(group, order, period, factors);
+            if keep == Keep::ValueFunctions {
                 factors[..future.len()].copy_from_slice(&future);
-                factors[future.len()..][..needed.len()].copy_from_slice(&needed);
+                factors[future.len()..][..centre.len()].copy_from_slice(&centre);
             }
             laplacian.value_function(order, &mut future);
         }
-        laplacian.eliminate(order, Part::Reservoirs, &mut self.first_factors);
+        if keep == Keep::Factors {
+            laplacian.close_cycle(order);
+            laplacian.eliminate(order, Part::Reservoirs, &mut self.factors.first);
+        }
     }
 
     /// Reduces the corrector's right-hand side with the factors that the predictor left.
     pub(super) fn reduce_corrector(&mut self, group: &Group<S>) {
-        let (layout, order) = (group.layout(), &group.layout().elimination);
+        let order = group.network.newton_elimination();
         vectorized(
             group.simd,
             #[inline(always)]
             || {
                 for period in (0..group.network.periods()).rev() {
-                    let sides = &mut self.corrector[layout.stage(period)];
-                    order.reduce(Part::Interior, &self.factors[factor_row(group, period)], sides);
+                    if group.stopped() {
+                        break;
+                    }
+                    self.corrector.reduce(group, order, period, self.factors.of(group, period));
                 }
             },
         );

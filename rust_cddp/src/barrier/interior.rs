@@ -1,37 +1,51 @@
 //! The flows and multipliers of every arc and period, strictly inside their bounds.
 
 use super::arc::Point;
-use crate::group::{Group, limit};
+use crate::arc::limit;
+use crate::group::Group;
 use crate::lanes::Lanes;
 use crate::layout::{Arc, ArcKind, row};
 use crate::network::Terms;
 use crate::simd::Simd;
 
+/// An arc that is closed gets this much room, over the typical volume, so that it has an interior.
+const NARROWEST: f64 = 1e-14;
+/// An ample delivery that needs a cap gets this multiple of its limit, which it will not reach.
+const AMPLE_CAP: f64 = 2.0;
+
 pub struct Interior<S: Simd> {
     /// (periods, arcs)
     flows: Vec<Lanes<S>>,
-    floor_prices: Vec<Lanes<S>>,
+    lower_duals: Vec<Lanes<S>>,
     /// (periods, capped arcs)
-    ceiling_prices: Vec<Lanes<S>>,
+    upper_duals: Vec<Lanes<S>>,
 }
 
 impl<S: Simd> Interior<S> {
     pub fn new() -> Self {
-        Self { flows: Vec::new(), floor_prices: Vec::new(), ceiling_prices: Vec::new() }
+        Self { flows: Vec::new(), lower_duals: Vec::new(), upper_duals: Vec::new() }
     }
 
     pub fn fit(&mut self, group: &Group<S>) {
         let (periods, zero) = (group.network.periods(), group.splat(0.0));
         self.flows.resize(periods * group.network.arcs(), zero);
-        self.floor_prices.resize(periods * group.network.arcs(), zero);
-        self.ceiling_prices.resize(periods * group.layout().capped_arcs, zero);
+        self.lower_duals.resize(periods * group.network.arcs(), zero);
+        self.upper_duals.resize(periods * group.layout().capped_arcs, zero);
     }
 
     pub fn flows(&self) -> &[Lanes<S>] {
         &self.flows
     }
 
-    /// Shows `visit` each arc of a period with its ceiling, and keeps the point that it returns.
+    /// The invariant of an interior-point method. A lane whose `gap` is not a positive number has
+    /// broken down, or had bad input, and is let off.
+    pub fn is_strictly_inside(&self, group: &Group<S>, gap: Lanes<S>) -> bool {
+        let sound = gap.greater_than(0.0) & gap.less_than(f64::INFINITY);
+        let mut values = self.flows.iter().chain(&self.lower_duals).chain(&self.upper_duals);
+        values.all(|value| !(sound & value.less_than(0.0)).any()) || group.stopped()
+    }
+
+    /// Shows `visit` each arc of a period with its upper bound, and keeps the point that it returns.
     /// The two calls make two copies of `visit`, so that uncapped arcs get the shorter one.
     #[inline(always)]
     pub fn each_arc(
@@ -41,29 +55,28 @@ impl<S: Simd> Interior<S> {
         mut visit: impl FnMut(&Arc, &Terms, Point<S>, Lanes<S>) -> Option<Point<S>>,
     ) {
         let cells = row(period, group.network.arcs());
-        let stored = self.flows[cells.clone()].iter_mut().zip(&mut self.floor_prices[cells]);
-        let mut ceiling_prices =
-            self.ceiling_prices[row(period, group.layout().capped_arcs)].iter_mut();
-        for ((arc, terms, size), (flow, floor_price)) in group.arcs(period).zip(stored) {
-            let open = Point {
+        let stored = self.flows[cells.clone()].iter_mut().zip(&mut self.lower_duals[cells]);
+        let mut upper_duals = self.upper_duals[row(period, group.layout().capped_arcs)].iter_mut();
+        for ((arc, terms, size), (flow, lower_dual)) in group.arcs(period).zip(stored) {
+            let uncapped = Point {
                 capped: false,
                 flow: *flow,
-                floor_price: *floor_price,
-                room: *flow,
-                ceiling_price: *floor_price,
+                lower_dual: *lower_dual,
+                slack: *flow,
+                upper_dual: *lower_dual,
             };
             if arc.capped
-                && let Some(ceiling_price) = ceiling_prices.next()
+                && let Some(upper_dual) = upper_duals.next()
             {
-                let ceiling = ceiling(group, arc, terms, size);
-                let room = ceiling - *flow;
-                let point = Point { capped: true, room, ceiling_price: *ceiling_price, ..open };
-                if let Some(moved) = visit(arc, terms, point, ceiling) {
-                    (*flow, *floor_price) = (moved.flow, moved.floor_price);
-                    *ceiling_price = moved.ceiling_price;
+                let upper_bound = upper_bound(group, arc, terms, size);
+                let slack = upper_bound - *flow;
+                let point = Point { capped: true, slack, upper_dual: *upper_dual, ..uncapped };
+                if let Some(moved) = visit(arc, terms, point, upper_bound) {
+                    (*flow, *lower_dual) = (moved.flow, moved.lower_dual);
+                    *upper_dual = moved.upper_dual;
                 }
-            } else if let Some(moved) = visit(arc, terms, open, group.flood) {
-                (*flow, *floor_price) = (moved.flow, moved.floor_price);
+            } else if let Some(moved) = visit(arc, terms, uncapped, group.flow_bound) {
+                (*flow, *lower_dual) = (moved.flow, moved.lower_dual);
             }
         }
     }
@@ -71,8 +84,8 @@ impl<S: Simd> Interior<S> {
 
 /// The limit as the barrier sees it: finite, and never so tight that the arc has no interior.
 #[inline(always)]
-fn ceiling<S: Simd>(group: &Group<S>, arc: &Arc, terms: &Terms, size: Lanes<S>) -> Lanes<S> {
-    let ample = arc.kind == ArcKind::AmpleDelivery && terms.curvature > 0.0;
-    let limit = if ample { group.splat(2.0 * terms.limit) } else { limit(arc, terms, size) };
-    limit.max(1e-14 * group.network.scales.volume).min(group.flood)
+fn upper_bound<S: Simd>(group: &Group<S>, arc: &Arc, terms: &Terms, size: Lanes<S>) -> Lanes<S> {
+    let ample = arc.kind == ArcKind::AmpleDelivery && terms.curvature > 0.0 && terms.toll >= 0.0;
+    let limit = if ample { group.splat(AMPLE_CAP * terms.limit) } else { limit(arc, terms, size) };
+    limit.max(NARROWEST * group.network.scales.volume).min(group.flow_bound)
 }

@@ -1,63 +1,53 @@
 //! The smoothed sweeps: CDDP with the bounds replaced by a primal-dual barrier.
 //!
 //! A full or empty reservoir puts a kink in the value function, which one quadratic cannot carry
-//! backward. The barrier rounds the kinks off, and sharpens them as the gap closes.
+//! backward. The barrier rounds the kinks off, and sharpens them as the gap closes. Seen the other
+//! way, this is a predictor-corrector interior-point method, whose Newton system is solved by
+//! dynamic programming.
 
 mod arc;
 mod backward;
 mod forward;
 mod interior;
+mod iterations;
 mod start;
-
-use std::ops::Range;
+mod step_rule;
+mod system;
 
 use self::interior::Interior;
-use crate::active::Guide;
+pub use self::iterations::Iterations;
+pub use self::step_rule::STEP_RULES;
+use self::step_rule::{Step, StepRule};
+use self::system::{Factors, NodeVector};
+use crate::active::Nominal;
 use crate::elimination::Part;
-use crate::group::Group;
+use crate::group::{Costs, Group};
 use crate::lanes::{Lanes, Mask};
-use crate::layout::{Layout, row};
+use crate::network::Network;
 use crate::simd::Simd;
 
-/// The forward sweep's proximal term is this weak so that whatever imbalance the last step left is
-/// taken up by storage and rivers, at no cost, and not by deliveries.
-const REACH: f64 = 1e5;
+/// The active-set sweep's proximal term is this weak so that whatever imbalance the last step left
+/// is taken up by storage and rivers, at no cost, and not by deliveries.
+const PROXIMAL_STEP: f64 = 1e5;
 
 /// The workspace of one thread, reused from group to group.
 pub struct Barrier<S: Simd> {
     interior: Interior<S>,
-    /// Node values: the price of water, and the two parts of its step.
+    /// Node values: the price of water.
     prices: Vec<Lanes<S>>,
-    predictor: Vec<Lanes<S>>,
-    corrector: Vec<Lanes<S>>,
-    /// A row for each period: its factors or, after `settle`, the next period's value function.
-    factors: Vec<Lanes<S>>,
-    /// The factors of the first period's reservoirs.
-    first_factors: Vec<Lanes<S>>,
-    /// The duality gap if the point were feasible.
+    /// Each is first a right-hand side, and then its part of the prices' step.
+    predictor: NodeVector<S>,
+    corrector: NodeVector<S>,
+    factors: Factors<S>,
+    /// The sum of each bound's slack times its multiplier: the duality gap, at a feasible point.
     gap: Lanes<S>,
 }
 
-/// How far the sweeps trust their steps.
-pub struct Temper {
-    /// Each bound's starting gap, as a share of the value of a flood at the typical price.
-    pub start_gap: f64,
-    /// The share of the present gap that a step aims at.
-    pub centring: f64,
-    /// The share that a step leaves out of what the predictor could not have gone.
-    pub caution: f64,
-    /// A value that a step would take to zero keeps `reserve` times the share that the step leaves
-    /// out, plus `least_kept`.
-    pub reserve: f64,
-    pub least_kept: f64,
-    /// The iterations after which to give up.
-    pub patience: u32,
-}
-
-/// Where an iteration leads. Neither figure is proven.
-pub struct Estimate<S: Simd> {
-    pub cost: Lanes<S>,
-    pub gap: Lanes<S>,
+/// Where an iteration led. The point may be out of balance, so none of this is proven.
+struct Progress<S: Simd> {
+    costs: Costs<S>,
+    gap: Lanes<S>,
+    step: Step<S>,
 }
 
 impl<S: Simd> Barrier<S> {
@@ -65,46 +55,40 @@ impl<S: Simd> Barrier<S> {
         Self {
             interior: Interior::new(),
             prices: Vec::new(),
-            predictor: Vec::new(),
-            corrector: Vec::new(),
-            factors: Vec::new(),
-            first_factors: Vec::new(),
+            predictor: NodeVector::new(),
+            corrector: NodeVector::new(),
+            factors: Factors::new(),
             gap: Lanes::splat(simd, 0.0),
         }
     }
 
-    /// One iteration of Mehrotra's predictor and corrector, for the `running` lanes.
-    pub fn iterate(&mut self, group: &Group<S>, temper: &Temper, running: Mask<S>) -> Estimate<S> {
-        self.backward(group, false);
-        let step = self.predict(group, temper);
+    /// One iteration for the `running` lanes. The corrector is Mehrotra's second-order one, but the
+    /// centring is a fixed share of the gap, which saves a sweep.
+    fn iterate(&mut self, group: &Group<S>, rule: &StepRule, running: Mask<S>) -> Progress<S> {
+        self.factorise(group);
+        let step = self.predict(group, rule);
         self.reduce_corrector(group);
-        let cost = self.advance(group, step, running);
-        Estimate { cost, gap: self.gap }
+        let costs = self.correct_and_step(group, step, running);
+        debug_assert!(self.interior.is_strictly_inside(group, self.gap));
+        Progress { costs, gap: self.gap, step }
     }
 
     /// The point reached, with its value functions, for an active-set sweep to follow.
-    pub fn settle(&mut self, group: &Group<S>) -> Guide<'_, S> {
-        self.backward(group, true);
-        Guide {
-            reach: group.splat(REACH),
+    fn nominal(&mut self, group: &Group<S>) -> Nominal<'_, S> {
+        self.build_value_functions(group);
+        Nominal {
+            proximal_step: group.splat(PROXIMAL_STEP),
             flows: self.interior.flows(),
             prices: &self.prices,
-            futures: &self.factors,
-            future_stride: group.layout().elimination.factor_len(Part::Interior),
+            value_functions: &self.factors.rows,
+            row_len: self.factors.row_len,
         }
     }
 }
 
-/// The last period comes first, so that each sweep runs through the factors in one direction, as
-/// the processor's prefetcher expects.
-#[inline(always)]
-fn factor_row<S: Simd>(group: &Group<S>, period: usize) -> Range<usize> {
-    let width = group.layout().elimination.factor_len(Part::Interior);
-    row(group.network.periods() - 1 - period, width)
-}
-
 /// The numbers that the workspace holds for each period and lane.
-pub fn period_footprint(layout: &Layout) -> usize {
-    let factors = layout.elimination.factor_len(Part::Interior);
+pub fn period_footprint(network: &Network) -> usize {
+    let (layout, factors) =
+        (&network.layout, network.newton_elimination().factor_len(Part::Interior));
     2 * layout.arcs.len() + layout.capped_arcs + 3 * layout.nodes + factors
 }

@@ -1,66 +1,71 @@
-//! The starting point: perfectly centred, and with the floods already running down the rivers.
+//! The starting point: on the central path's `x z = mu`, with floods already arriving down the rivers.
 //!
 //! Newton's method shrinks a flow or a multiplier readily, but can hardly grow one. So both start
 //! above what they are likely to need; rivers that start at a fixed flow take three times as long.
 
+use super::Barrier;
 use super::arc::Point;
-use super::{Barrier, Temper};
-use crate::elimination::Part;
+use super::step_rule::StepRule;
 use crate::group::Group;
 use crate::lanes::Lanes;
 use crate::layout::ArcKind;
 use crate::simd::{Simd, vectorized};
 
+/// The share of its target that a delivery starts at.
+const FIRST_SUPPLY: f64 = 0.8;
+
 impl<S: Simd> Barrier<S> {
-    pub fn start(&mut self, group: &Group<S>, temper: &Temper) {
-        let (layout, periods, zero) = (group.layout(), group.network.periods(), group.splat(0.0));
+    pub(super) fn start(&mut self, group: &Group<S>, rule: &StepRule) {
         self.interior.fit(group);
-        for values in [&mut self.predictor, &mut self.corrector] {
-            values.resize(layout.node_values(periods), zero);
-        }
+        self.predictor.fit(group);
+        self.corrector.fit(group);
+        self.factors.fit(group);
         self.prices.clear();
-        self.prices.resize(layout.node_values(periods), zero);
-        self.factors.resize(periods * layout.elimination.factor_len(Part::Interior), zero);
-        self.first_factors.resize(layout.elimination.factor_len(Part::Reservoirs), zero);
-        let gap = group.flood * (temper.start_gap * group.network.scales.price);
-        self.gap = gap * group.network.bounds() as f64;
+        self.prices.resize(group.layout().node_values(group.network.periods()), group.splat(0.0));
         vectorized(
             group.simd,
             #[inline(always)]
-            || self.centre_flows(group, gap),
+            || {
+                let mu = group.flow_bound * (group.price_scale() * rule.first_mu);
+                self.gap = mu * group.network.bounds() as f64;
+                self.centre_flows(group, mu);
+            },
         );
     }
 
+    /// Reservoirs are half full, and each river carries all the water above it and some more.
     #[inline(always)]
-    fn centre_flows(&mut self, group: &Group<S>, gap: Lanes<S>) {
+    fn centre_flows(&mut self, group: &Group<S>, mu: Lanes<S>) {
         let (layout, scales) = (group.layout(), group.network.scales);
         let mut stored = group.initial.clone();
-        let mut running = group.zeros(layout.stage_nodes());
+        let mut arriving = group.zeros(layout.stage_nodes());
         for period in 0..group.network.periods() {
-            group.inflow.read(group.simd, period, &mut running[..layout.nodes]);
+            group.inflow.read(group.simd, period, &mut arriving[..layout.nodes]);
             self.interior.each_arc(
                 group,
                 period,
                 #[inline(always)]
-                |arc, terms, point, ceiling| {
-                    let (half, passing) = (ceiling * 0.5, running[arc.source]);
+                |arc, terms, point, upper_bound| {
+                    let (half, passing) = (upper_bound * 0.5, arriving[arc.source].max(0.0));
                     let flow = match arc.kind {
                         ArcKind::Storage => {
-                            running[arc.source] += (stored[arc.source] - half).max(0.0);
+                            arriving[arc.source] += (stored[arc.source] - half).max(0.0);
                             stored[arc.source] = half * terms.gain;
                             half
                         }
                         ArcKind::River => {
                             if terms.gain > 0.0 {
-                                running[arc.destination] += passing;
+                                arriving[arc.destination] += passing;
                             }
-                            passing + scales.wanted
+                            passing + scales.total_target
                         }
-                        _ if terms.curvature > 0.0 && terms.aim > 0.0 => half.min(0.8 * terms.aim),
-                        _ => half.min(passing + scales.wanted),
+                        _ if terms.curvature > 0.0 && terms.target > 0.0 => {
+                            half.min(FIRST_SUPPLY * terms.target)
+                        }
+                        _ => half.min(passing + scales.total_target),
                     };
-                    let ceiling_price = gap / (ceiling - flow);
-                    Some(Point { flow, floor_price: gap / flow, ceiling_price, ..point })
+                    let upper_dual = mu / (upper_bound - flow);
+                    Some(Point { flow, lower_dual: mu / flow, upper_dual, ..point })
                 },
             );
         }

@@ -6,6 +6,11 @@ use crate::lanes::Lanes;
 use crate::layout::Arc;
 use crate::simd::{Simd, vectorized};
 
+/// The conductance that makes two nodes one. It is 2^300, so that multiplying by it is exact.
+const SHORT_CIRCUIT: f64 = f64::from_bits((1023 + 300) << 52);
+/// A lossy arc's two leaks nearly cancel. Rounding the positive one up keeps every pivot positive.
+const ROUND_UP: f64 = 1.0 + 4.0 * f64::EPSILON;
+
 /// The matrix of one stage, while it is assembled and eliminated.
 pub struct Laplacian<S: Simd> {
     simd: S,
@@ -26,10 +31,10 @@ impl<S: Simd> Laplacian<S> {
     /// Starts from the next period's value function, with `leak` more at every node.
     #[inline(always)]
     pub fn reset(&mut self, order: &Elimination, future: &[Lanes<S>], leak: Lanes<S>) {
-        self.edges.fill(leak.all(0.0));
+        self.edges.fill(leak.constant(0.0));
         let (own, next) = self.leaks.split_at_mut(order.nodes);
         own.fill(leak);
-        let (future_leaks, future_edges) = future.split_at(order.reservoirs);
+        let (future_leaks, future_edges) = future.split_at(next.len());
         for (slot, &future_leak) in next.iter_mut().zip(future_leaks) {
             *slot = future_leak + leak;
         }
@@ -38,22 +43,39 @@ impl<S: Simd> Laplacian<S> {
         }
     }
 
-    /// Adds `conductance * (source - gain * destination)^2`.
+    /// Adds an arc's `c (y[s] - g y[d])^2` to the quadratic form. In terms of an edge and two leaks,
+    /// that is `c g (y[s] - y[d])^2 + c (1 - g) y[s]^2 - c g (1 - g) y[d]^2`.
     #[inline(always)]
-    pub fn connect(&mut self, arc: &Arc, gain: f64, conductance: Lanes<S>) {
+    pub fn connect(&mut self, arc: &Arc, edge: usize, gain: f64, conductance: Lanes<S>) {
         if gain == 0.0 {
             self.leaks[arc.source] += conductance;
         } else if gain == 1.0 {
-            self.edges[arc.edge] += conductance;
+            self.edges[edge] += conductance;
         } else {
-            // The two leaks nearly cancel. Rounding them upward keeps every pivot positive.
             let lost = conductance * (1.0 - gain);
-            self.edges[arc.edge] = self.edges[arc.edge].plus(conductance, gain);
-            self.leaks[arc.source] = self.leaks[arc.source].plus(lost, 1.0 + 4.0 * f64::EPSILON);
-            self.leaks[arc.destination] = self.leaks[arc.destination].minus(lost, gain);
+            self.edges[edge] = self.edges[edge].add_product(conductance, gain);
+            self.leaks[arc.source] = self.leaks[arc.source].add_product(lost, ROUND_UP);
+            self.leaks[arc.destination] = self.leaks[arc.destination].sub_product(lost, gain);
         }
     }
 
+    /// Makes each border node one with its reservoir, once the first period's interior is gone.
+    #[inline(always)]
+    pub fn close_cycle(&mut self, order: &Elimination) {
+        for &edge in &order.border_edges {
+            let edge = &mut self.edges[order.interior_edges() + edge];
+            *edge = *edge + SHORT_CIRCUIT;
+        }
+    }
+
+    /// Eliminates each pivot `i` of `part`, and writes its factors:
+    ///
+    /// ```text
+    /// diagonal    = leak[i] + sum of edge[i, j]
+    /// share[i, j] = edge[i, j] / diagonal
+    /// leak[j]    += share[i, j] * leak[i]
+    /// edge[j, k] += share[i, j] * edge[i, k]
+    /// ```
     #[inline(always)]
     pub fn eliminate(&mut self, order: &Elimination, part: Part, factors: &mut [Lanes<S>]) {
         let (edges, leaks) = (&mut self.edges[..], &mut self.leaks[..]);
@@ -75,13 +97,13 @@ impl<S: Simd> Laplacian<S> {
             for (k, (slot, &other)) in own[1..].iter_mut().zip(around).enumerate() {
                 let share = own_edges[k] * inverse;
                 *slot = share;
-                leaks[other as usize] = leaks[other as usize].plus(share, leak);
+                leaks[other as usize] = leaks[other as usize].add_product(share, leak);
                 if k < pivot.joined_alone {
                     let these;
                     (these, joins) = joins.split_at(around.len() - 1 - k);
                     for (&join, &conductance) in these.iter().zip(&own_edges[k + 1..]) {
                         let joined = &mut later_edges[join as usize - pivot.edges.end];
-                        *joined = joined.plus(share, conductance);
+                        *joined = joined.add_product(share, conductance);
                     }
                 }
             }
@@ -95,8 +117,10 @@ impl<S: Simd> Laplacian<S> {
     /// Reads off the value function, once the interior is eliminated.
     #[inline(always)]
     pub fn value_function(&self, order: &Elimination, value: &mut [Lanes<S>]) {
-        let (leaks, edges) = value.split_at_mut(order.reservoirs);
-        leaks.copy_from_slice(&self.leaks[..order.reservoirs]);
+        let (leaks, edges) = value.split_at_mut(order.reservoirs + order.border_len());
+        for (leak, pivot) in leaks.iter_mut().zip(order.part(Part::Reservoirs)) {
+            *leak = self.leaks[pivot.node];
+        }
         edges.copy_from_slice(&self.edges[order.interior_edges()..order.neighbours.len()]);
     }
 }
@@ -139,7 +163,7 @@ impl<S: Simd> Panel<'_, S> {
                 let joined = &mut later_edges[join as usize - edges.len()];
                 let mut sum = *joined;
                 for p in 0..PANEL {
-                    sum = sum.plus(share[p], later[p][j]);
+                    sum = sum.add_product(share[p], later[p][j]);
                 }
                 *joined = sum;
             }
@@ -147,9 +171,13 @@ impl<S: Simd> Panel<'_, S> {
     }
 }
 
-/// Water left after the last period is worth nothing, however much of it there is.
-pub fn final_value_function<S: Simd>(simd: S, order: &Elimination) -> Vec<Lanes<S>> {
-    // No storage arc reaches these nodes (its gain is 0), so any positive leak will do.
-    let entry = |k| Lanes::splat(simd, if k < order.reservoirs { 1.0 } else { 0.0 });
-    (0..order.value_len()).map(entry).collect()
+/// The value function after the last period, which gives every reservoir the same `leak`. Only
+/// cyclic storage gets there, since the others' gain is 0. It goes on to the border, if there is one.
+pub fn final_value_function<S: Simd>(order: &Elimination, leak: Lanes<S>) -> Vec<Lanes<S>> {
+    let mut value = vec![leak.constant(0.0); order.value_len()];
+    value[..order.reservoirs].fill(leak);
+    for &edge in &order.border_edges {
+        value[order.reservoirs + order.border_len() + edge] = leak.constant(SHORT_CIRCUIT);
+    }
+    value
 }

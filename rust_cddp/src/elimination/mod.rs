@@ -1,17 +1,30 @@
 //! A stage's Newton system, solved by eliminating its nodes in a fixed sparse order.
 //!
-//! The system is a weighted graph Laplacian. It is kept as a conductance for each edge and a *leak*
-//! (the row sum) for each node, never as a diagonal: conductances span twenty orders of magnitude,
-//! and elimination in this form only adds positive numbers, so the small ones survive.
+//! Near a point, an arc's flow falls by its *conductance* `c` for each unit of price drop. The
+//! price step `y` that balances the nodes then solves `A C A' y = rhs`, where `A` is the incidence
+//! matrix. That is a weighted graph Laplacian, as in a network of resistors:
+//!
+//! ```text
+//! leak[i] y[i] + sum over neighbours j of edge[i, j] (y[i] - y[j]) = rhs[i]
+//! ```
+//!
+//! A node's *leak* is its conductance to ground, or the sum of its row. The matrix is kept as edges
+//! and leaks, never as a diagonal. Conductances span twenty orders of magnitude, and Gaussian
+//! elimination in this form subtracts nothing, so the small ones survive.
 //!
 //! The period's own reservoirs go last. What joins them once every other node is gone is the value
-//! function of the storage that the period starts with, as the inverse of its Hessian.
+//! function of the storage that the period starts with, as the inverse of its Hessian. Eliminating
+//! stage after stage is thus the Riccati recursion of DDP's backward sweep.
+//!
+//! A cyclic reservoir joins the last period to the first. It gets a *border* node, which stands for
+//! it in the first period, and which every stage keeps to the end beside its own reservoirs.
 
 mod laplacian;
 mod ordering;
 
-use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
+
+use fixedbitset::FixedBitSet;
 
 pub use self::laplacian::{Laplacian, final_value_function};
 use self::ordering::{Turn, turns};
@@ -30,6 +43,9 @@ struct Pivot {
     ends_panel: bool,
 }
 
+/// The symbolic factorisation: the order of the pivots, and the edges that each one touches.
+///
+/// Its nodes are the stage's, followed by the border.
 #[derive(Debug)]
 pub struct Elimination {
     nodes: usize,
@@ -39,39 +55,49 @@ pub struct Elimination {
     neighbours: Vec<u32>,
     /// For each pair of a pivot's edges, the edge that joins their far ends.
     joins: Vec<u32>,
-    /// The edges among the next period's reservoirs, in the order of a value function.
+    /// The edges among the next period's reservoirs and the border, in a value function's order.
     future_edges: Vec<usize>,
+    /// For each border node, the place in that order of the edge to its reservoir.
+    border_edges: Vec<usize>,
+    /// Each arc's edge. An arc that leaves the basin has a spare one, which nothing reads.
+    pub arc_edges: Vec<usize>,
 }
 
 /// Which pivots to work through.
 #[derive(Clone, Copy)]
 pub enum Part {
-    /// All but the period's own reservoirs.
+    /// All but the period's own reservoirs and the border.
     Interior,
+    /// Those two.
     Reservoirs,
     Whole,
 }
 
 impl Elimination {
-    /// Also gives the edge of each pair of `ends`; a node paired with itself gets a spare edge.
-    pub fn new(nodes: usize, reservoirs: usize, ends: &[(usize, usize)]) -> (Self, Vec<usize>) {
-        let pairs = |first: usize| {
-            let last = first + reservoirs;
-            (first..last).flat_map(move |i| (i + 1..last).map(move |j| (i, j)))
-        };
-        let mut adjacent = vec![BTreeSet::new(); nodes + reservoirs];
-        for (i, j) in ends.iter().copied().chain(pairs(0)).chain(pairs(nodes)) {
+    /// `ends` holds each arc's two nodes, and `cyclic` the reservoirs that get a border node.
+    pub fn new(nodes: usize, reservoirs: usize, cyclic: &[usize], ends: &[(usize, usize)]) -> Self {
+        let count = nodes + reservoirs + cyclic.len();
+        let own: Vec<_> = (0..reservoirs).chain(nodes + reservoirs..count).collect();
+        let next: Vec<_> = (nodes..count).collect();
+        let mut adjacent = vec![FixedBitSet::with_capacity(count); count];
+        for (i, j) in ends.iter().copied().chain(pairs(&own)).chain(pairs(&next)) {
             if i != j {
                 adjacent[i].insert(j);
                 adjacent[j].insert(i);
             }
         }
+        let mut last = FixedBitSet::with_capacity(count);
+        last.extend(own);
 
-        let (mut pivots, mut neighbours, mut edge_of) = (Vec::new(), Vec::new(), HashMap::new());
-        for Turn { node, around, rest_of_panel } in turns(adjacent, reservoirs) {
+        let turns = turns(adjacent, &last);
+        let spare: usize = turns.iter().map(|turn| turn.neighbours.len()).sum();
+        let mut edge_table = vec![spare as u32; count * count];
+        let (mut pivots, mut neighbours) = (Vec::new(), Vec::new());
+        for Turn { node, neighbours: around, rest_of_panel } in turns {
             let first = neighbours.len();
             for &other in &around {
-                edge_of.insert((node.min(other), node.max(other)), neighbours.len());
+                edge_table[node * count + other] = neighbours.len() as u32;
+                edge_table[other * count + node] = neighbours.len() as u32;
                 neighbours.push(other as u32);
             }
             pivots.push(Pivot {
@@ -83,21 +109,28 @@ impl Elimination {
             });
         }
 
-        let spare = neighbours.len();
-        let edge = |(i, j): (usize, usize)| *edge_of.get(&(i.min(j), i.max(j))).unwrap_or(&spare);
         let mut joins = Vec::new();
         for pivot in &mut pivots {
             let (first, around) = (joins.len(), &neighbours[pivot.edges.clone()]);
             let rows = if pivot.ends_panel { around.len() } else { pivot.joined_alone };
             for (k, &i) in around[..rows].iter().enumerate() {
-                let later = around[k + 1..].iter();
-                joins.extend(later.map(|&j| edge((i as usize, j as usize)) as u32));
+                let edges = &edge_table[i as usize * count..];
+                joins.extend(around[k + 1..].iter().map(|&j| edges[j as usize]));
             }
             pivot.joins = first..joins.len();
         }
-        let future_edges = pairs(nodes).map(edge).collect();
+        let edge = |(i, j): (usize, usize)| edge_table[i * count + j] as usize;
+        let future_edges = pairs(&next).map(edge).collect();
         let arc_edges = ends.iter().copied().map(edge).collect();
-        (Self { nodes, reservoirs, pivots, neighbours, joins, future_edges }, arc_edges)
+        let pairs_before = |row: usize| row * (2 * next.len() - row - 1) / 2;
+        let border_edge = |(b, &r): (usize, &usize)| pairs_before(r) + reservoirs + b - r - 1;
+        let border_edges = cyclic.iter().enumerate().map(border_edge).collect();
+        Self { nodes, reservoirs, pivots, neighbours, joins, future_edges, border_edges, arc_edges }
+    }
+
+    #[inline(always)]
+    pub fn border_len(&self) -> usize {
+        self.border_edges.len()
     }
 
     #[inline(always)]
@@ -125,39 +158,55 @@ impl Elimination {
         }
     }
 
-    /// A value function holds the reservoirs' leaks, then the edges among them.
+    /// A value function holds the leaks of the reservoirs and the border, then the edges among them.
     #[inline(always)]
     pub fn value_len(&self) -> usize {
-        self.reservoirs + self.future_edges.len()
+        self.reservoirs + self.border_len() + self.future_edges.len()
     }
 
-    /// Moves each pivot's right-hand side on to its neighbours.
+    /// For each pivot `i` in turn: `rhs[j] += share[i, j] * rhs[i]`, and then `rhs[i] /= diagonal[i]`.
     #[inline(always)]
-    pub fn reduce<S: Simd>(&self, part: Part, mut factors: &[Lanes<S>], sides: &mut [Lanes<S>]) {
+    pub fn forward_substitute<S: Simd>(
+        &self,
+        part: Part,
+        mut factors: &[Lanes<S>],
+        rhs: &mut [Lanes<S>],
+    ) {
         for pivot in self.part(part) {
             let around = &self.neighbours[pivot.edges.clone()];
             let own;
             (own, factors) = factors.split_at(around.len() + 1);
-            let side = sides[pivot.node];
+            let side = rhs[pivot.node];
             for (&other, &share) in around.iter().zip(&own[1..]) {
-                sides[other as usize] = sides[other as usize].plus(share, side);
+                rhs[other as usize] = rhs[other as usize].add_product(share, side);
             }
-            sides[pivot.node] = side * own[0];
+            rhs[pivot.node] = side * own[0];
         }
     }
 
-    /// Turns reduced right-hand sides into the solution, given that of the later pivots.
+    /// For each pivot `i`, last first: `y[i] = rhs[i] + sum of share[i, j] * y[j]`, in place. The
+    /// pivots after `part` must hold their `y` already.
     #[inline(always)]
-    pub fn expand<S: Simd>(&self, part: Part, mut factors: &[Lanes<S>], sides: &mut [Lanes<S>]) {
+    pub fn back_substitute<S: Simd>(
+        &self,
+        part: Part,
+        mut factors: &[Lanes<S>],
+        rhs: &mut [Lanes<S>],
+    ) {
         for pivot in self.part(part).iter().rev() {
             let around = &self.neighbours[pivot.edges.clone()];
             let own;
             (factors, own) = factors.split_at(factors.len() - around.len() - 1);
-            let mut value = sides[pivot.node];
+            let mut value = rhs[pivot.node];
             for (&other, &share) in around.iter().zip(&own[1..]) {
-                value = value.plus(share, sides[other as usize]);
+                value = value.add_product(share, rhs[other as usize]);
             }
-            sides[pivot.node] = value;
+            rhs[pivot.node] = value;
         }
     }
+}
+
+/// Every pair of `nodes`, as the rows of an upper triangle.
+fn pairs(nodes: &[usize]) -> impl Iterator<Item = (usize, usize)> {
+    nodes.iter().enumerate().flat_map(|(k, &i)| nodes[k + 1..].iter().map(move |&j| (i, j)))
 }

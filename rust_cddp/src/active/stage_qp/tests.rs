@@ -2,7 +2,7 @@
 
 use pulp::Scalar;
 
-use super::{Future, StageArc, StageQp};
+use super::{StageArc, StageQp, ValueFunction};
 use crate::lanes::Lanes;
 use crate::{ArcKind, ArcSpec, Network, Terms};
 
@@ -12,8 +12,13 @@ fn one(value: f64) -> Lanes<Scalar> {
 
 /// Two periods of unlimited arcs, each given as (kind, source, destination, gain).
 fn network(nodes: usize, arcs: &[(ArcKind, usize, Option<usize>, f64)]) -> Network {
-    let spec =
-        |&(kind, source, destination, _)| ArcSpec { kind, source, destination, reserve: 0.0 };
+    let spec = |&(kind, source, destination, _)| ArcSpec {
+        kind,
+        source,
+        destination,
+        reserve: 0.0,
+        cyclic: false,
+    };
     let terms = |_, a: usize| Terms { limit: f64::INFINITY, gain: arcs[a].3, ..Terms::default() };
     Network::new(nodes, &arcs.iter().map(spec).collect::<Vec<_>>(), 2, terms).unwrap()
 }
@@ -32,7 +37,7 @@ fn finds_the_chosen_answer_from_a_cold_start() {
         let network = network(nodes, &arcs);
         let (layout, terms) = (&*network.layout, network.terms(0));
         let prices: Vec<_> = (0..nodes).map(|_| random.f64() * 4.0 - 2.0).collect();
-        let mut stage = StageQp::new(Scalar::new(), layout);
+        let mut stage = StageQp::new(Scalar::new(), layout, &|| false);
         let mut answer = Vec::new();
 
         for (a, arc) in layout.arcs.iter().enumerate() {
@@ -42,17 +47,17 @@ fn finds_the_chosen_answer_from_a_cold_start() {
             let conductance = 10f64.powi(random.i32(-1..3));
             let drop = prices[arc.source] - terms[a].gain * prices[arc.destination];
             stage.arcs[a] = StageArc {
-                wish: one(flow + conductance * (drop + force)),
+                unclipped: one(flow + conductance * (drop + force)),
                 conductance: one(conductance),
                 lower: one(0.0),
                 upper: one(3.0),
-                usual: one(flow),
+                typical_flow: one(flow),
             };
-            crate::group::draw(arc, &terms[a], one(flow), &mut stage.water);
+            crate::arc::add_outflow(arc, &terms[a], one(flow), &mut stage.water);
             answer.push(one(flow));
         }
 
-        assert!(stage.solve(terms, one(1.0), &Future::NONE).any(), "seed {seed}");
+        assert!(stage.solve(terms, one(1.0), &ValueFunction::NONE).any(), "seed {seed}");
         for (found, wanted) in stage.flows.iter().zip(&answer) {
             assert!((found.lane(0) - wanted.lane(0)).abs() < 1e-9, "seed {seed}");
         }
@@ -62,17 +67,17 @@ fn finds_the_chosen_answer_from_a_cold_start() {
 #[test]
 fn the_value_function_holds_water_back() {
     let network = network(1, &[(ArcKind::Storage, 0, None, 1.0), (ArcKind::River, 0, None, 0.0)]);
-    let mut stage = StageQp::new(Scalar::new(), &network.layout);
+    let mut stage = StageQp::new(Scalar::new(), &network.layout, &|| false);
     let free = StageArc {
-        wish: one(0.0),
+        unclipped: one(0.0),
         conductance: one(1.0),
         lower: one(0.0),
         upper: one(99.0),
-        usual: one(3.0),
+        typical_flow: one(3.0),
     };
     stage.arcs.fill(free);
     stage.water[0] = one(6.0);
-    let future = Future { value: &[one(0.5)], needed: &[one(5.0)] };
+    let future = ValueFunction { inverse_hessian: &[one(0.5)], centre: &[one(5.0)] };
 
     // s^2 / 2 + (6 - s)^2 / 2 + (s - 5)^2 is least at s = 4.
     assert!(stage.solve(network.terms(0), one(1.0), &future).any());
@@ -83,14 +88,14 @@ fn the_value_function_holds_water_back() {
 #[test]
 fn an_infeasible_programme_ends_unsolved() {
     let network = network(1, &[(ArcKind::Link, 0, None, 0.0)]);
-    let mut stage = StageQp::new(Scalar::new(), &network.layout);
+    let mut stage = StageQp::new(Scalar::new(), &network.layout, &|| false);
     stage.arcs[0] = StageArc {
-        wish: one(0.0),
+        unclipped: one(0.0),
         conductance: one(1.0),
         lower: one(0.0),
         upper: one(1.0),
-        usual: one(1.0),
+        typical_flow: one(1.0),
     };
     stage.water[0] = one(2.0);
-    assert!(!stage.solve(network.terms(0), one(1.0), &Future::NONE).any());
+    assert!(!stage.solve(network.terms(0), one(1.0), &ValueFunction::NONE).any());
 }

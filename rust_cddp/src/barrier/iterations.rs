@@ -1,0 +1,68 @@
+//! Runs the smoothed sweeps until each lane's gap is small. A lane that is there stands still.
+
+use super::Barrier;
+use super::step_rule::StepRule;
+use crate::active::Nominal;
+use crate::group::{Cancelled, Group};
+use crate::job::{AllowedGap, Outcome};
+use crate::simd::Simd;
+
+/// The iterations of one step rule, from the starting point.
+pub struct Iterations<'a, S: Simd> {
+    group: &'a Group<'a, S>,
+    barrier: &'a mut Barrier<S>,
+    rule: &'a StepRule,
+    /// For each lane, how many it may still take.
+    left: Vec<u32>,
+}
+
+impl<'a, S: Simd> Iterations<'a, S> {
+    /// `allowed` is the most iterations that a lane may take, whatever the rule.
+    pub fn start(
+        group: &'a Group<'a, S>,
+        barrier: &'a mut Barrier<S>,
+        rule: &'a StepRule,
+        allowed: impl Fn(usize) -> u32,
+    ) -> Self {
+        barrier.start(group, rule);
+        let left = (0..group.jobs.len()).map(|lane| allowed(lane).min(rule.max_iterations));
+        Self { group, barrier, rule, left: left.collect() }
+    }
+
+    /// Whether the lane has used up its iterations, or has broken down.
+    pub fn exhausted(&self, lane: usize) -> bool {
+        self.left[lane] == 0
+    }
+
+    /// Iterates each of `lanes`, at least once, until its gap is allowed or it is exhausted. Adds
+    /// to the sweeps and the trace of its outcome.
+    pub fn close_gap(
+        &mut self,
+        lanes: &[usize],
+        allowed_gap: AllowedGap,
+        outcomes: &mut [Outcome],
+    ) -> Result<(), Cancelled> {
+        let mut running: Vec<_> = lanes.iter().copied().filter(|&k| !self.exhausted(k)).collect();
+        while !running.is_empty() {
+            let progress = self.barrier.iterate(self.group, self.rule, self.group.mask(&running));
+            self.group.check()?;
+            let (costs, step) = (progress.costs, progress.step);
+            running.retain(|&lane| {
+                let (shortage, money) = (costs.shortage.lane(lane), costs.money.lane(lane));
+                let objective = shortage + money * self.group.toll_weight.lane(lane);
+                let (outcome, gap) = (&mut outcomes[lane], progress.gap.lane(lane));
+                outcome.sweeps = outcome.sweeps.saturating_add(1);
+                let steps = [step.primal.lane(lane), step.dual.lane(lane)];
+                outcome.trace.row(outcome.sweeps, self.rule.name, objective, gap, &steps);
+                self.left[lane] = if gap.is_finite() { self.left[lane] - 1 } else { 0 };
+                gap > allowed_gap(lane, shortage, money) && !self.exhausted(lane)
+            });
+        }
+        Ok(())
+    }
+
+    /// The point reached, with its value functions, for an active-set sweep to follow.
+    pub fn nominal(&mut self) -> Nominal<'_, S> {
+        self.barrier.nominal(self.group)
+    }
+}
