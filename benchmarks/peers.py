@@ -26,8 +26,8 @@ def solve_piqp(programme: Programme, gap: float = 1e-6, feasibility: float = 1e-
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = gap
     settings.eps_abs = settings.eps_rel = feasibility
     hessian = sparse.csc_matrix(sparse.diags(programme.curvature))
-    zero = np.zeros(len(programme.upper))
-    solver.setup(hessian, zero, programme.balance, programme.water, x_l=zero, x_u=programme.upper)
+    limits = {"x_l": np.zeros(len(programme.upper)), "x_u": programme.upper}
+    solver.setup(hessian, programme.linear, programme.balance, programme.water, **limits)
     started = time.perf_counter()
     solved = solver.solve() == piqp.PIQP_SOLVED
     return _answer(programme, solver.result.x, solved, started)
@@ -49,7 +49,7 @@ def solve_clarabel(programme: Programme, gap: float = 1e-6, feasibility: float =
     settings.tol_gap_abs = settings.tol_gap_rel = gap
     settings.tol_feas = feasibility
     hessian = sparse.csc_matrix(sparse.diags(programme.curvature))
-    solver = clarabel.DefaultSolver(hessian, np.zeros(count), rows, sides, cones, settings)
+    solver = clarabel.DefaultSolver(hessian, programme.linear, rows, sides, cones, settings)
     started = time.perf_counter()
     solution = solver.solve()
     return _answer(programme, solution.x, solution.status == clarabel.SolverStatus.Solved, started)
@@ -63,7 +63,7 @@ def solve_osqp(programme: Programme, gap: float = 1e-6, time_limit: float = 10.0
     solver = osqp.OSQP()
     solver.setup(
         sparse.csc_matrix(sparse.diags(programme.curvature)),
-        np.zeros(count),
+        programme.linear,
         rows,
         np.concatenate([programme.water, np.zeros(count)]),
         np.concatenate([programme.water, programme.upper]),

@@ -87,6 +87,60 @@ def random_document(seed, crowd=1):
     }
 
 
+def planning_document(seed, crowd=1):
+    """A random study with cyclic storage, minimum flows, losing reaches, area curves with net rain,
+    running costs of both signs and hydropower. Each kind is left out of some studies."""
+    document = random_document(seed, crowd)
+    rng = np.random.default_rng([seed, 1])
+    periods = document["time"]["periods"]
+    nodes = [*document["reservoirs"], *document["junctions"]]
+    volumes = [np.mean(demand["target"]) for demand in document["demands"]]
+    typical = float(np.mean(volumes)) or 1.0
+    rates = {kind: rng.choice([0, 0.4, 1]) for kind in ("cyclic", "min", "loss", "area", "money")}
+
+    def has(kind, share=1.0):
+        return rng.random() < rates[kind] * share
+
+    def series(mean):
+        return (mean * rng.lognormal(0, 1, periods)).tolist() if rng.random() < 0.5 else float(mean)
+
+    for node in nodes:
+        if has("min", 0.6):
+            node["min_flow"] = series(typical * 10 ** rng.uniform(-3, 0.5))
+        if has("loss", 0.6):
+            lost = typical * 10 ** rng.uniform(-3, 0.5) * rng.lognormal(0, 1, periods)
+            node |= {"losing": True, "inflow": (node.get("inflow", 0) - lost).tolist()}
+    for reservoir in document["reservoirs"]:
+        if has("cyclic"):
+            reservoir["initial"] = {"cyclic": True}
+        capacity = reservoir["capacity"]
+        top = capacity["max"] if isinstance(capacity, dict) else capacity
+        if top > 0 and has("area", 0.7):
+            km2 = top / 1e6 / rng.uniform(2, 50)
+            curve = [[0, 0], [top / 4, km2 / 2], [top, km2]]
+            depth = rng.normal(1, 1.5, periods) * rng.choice([5, 100, 3000])
+            reservoir["evaporation"] = {"depth": depth.tolist(), "area": curve}
+
+    document["economics"] = {"discount_rate": float(rng.choice([0, 0.04])), "years": 30}
+    for link in document["links"]:
+        price = 10 ** rng.uniform(-2, 1) / typical
+        # A loop that earns must have a limit.
+        limited = link.get("capacity", 1e20) != 1e20 or link["to"].startswith("D")
+        if has("money", 0.5):
+            link["running_cost"] = series(price * (-1 if limited and rng.random() < 0.2 else 1))
+        if limited and has("money", 0.3):
+            worth = series(price * 4000 * (rng.random() < 0.8))
+            link["hydropower"] = {"head": 100, "price": worth}
+    return document
+
+
+def random_prices(count, seed):
+    """(count,): no price, then prices from where money rules to where the index does."""
+    prices = 10 ** np.random.default_rng([seed, 2]).uniform(-2, 3, count)
+    prices[:1] = np.nan
+    return prices
+
+
 def random_study(seed, crowd=1):
     return parse_study(random_document(seed, crowd))
 

@@ -145,11 +145,15 @@ def test_a_cluster_without_workers_is_a_clear_error(study, monkeypatch):
         basinplan.plan(study, dask=cluster.address)
 
 
+def request_for(sizes, scenarios, **options):
+    return Request(sizes=sizes, prices=np.ones(len(sizes)), scenarios=range(scenarios), **options)
+
+
 @pytest.mark.parametrize("designs", [1, 3, 8, 50, 1000])
 @pytest.mark.parametrize("scenarios", [1, 5, 200])
 @pytest.mark.parametrize("threads", [1, 2, 300])
 def test_tasks_cover_a_request_once_and_in_order(designs, scenarios, threads):
-    request = Request(sizes=np.arange(designs)[:, None], scenarios=range(scenarios))
+    request = request_for(np.arange(designs)[:, None], scenarios)
     rows = split(request, 10_000, threads)
     assert [s for row in rows for s in row[0].scenarios] == list(range(scenarios))
     for row in rows:
@@ -160,7 +164,7 @@ def test_tasks_cover_a_request_once_and_in_order(designs, scenarios, threads):
 @pytest.mark.parametrize(("designs", "scenarios"), [(1, 200), (2, 20), (3, 200), (16, 7), (33, 64)])
 @pytest.mark.parametrize("threads", [2, 300])
 def test_tasks_fill_their_registers(designs, scenarios, threads):
-    request = Request(sizes=np.zeros((designs, 1)), scenarios=range(scenarios))
+    request = request_for(np.zeros((designs, 1)), scenarios)
     tasks = [task for row in split(request, 10_000, threads) for task in row]
     assert len(tasks) > 1
     assert all(len(task.sizes) * len(task.scenarios) % 8 == 0 for task in tasks)
@@ -169,7 +173,7 @@ def test_tasks_fill_their_registers(designs, scenarios, threads):
 def test_the_slower_rolling_operation_is_cut_into_more_tasks():
     def tasks(operation):
         sizes = np.zeros((3, 1))
-        request = Request(sizes=sizes, scenarios=range(200), operation=operation, look_ahead=36)
+        request = request_for(sizes, 200, operation=operation, look_ahead=36)
         return sum(map(len, split(request, 2_000, threads=2)))
 
     assert (tasks("standard"), tasks("rolling")) == (2, 16)

@@ -8,7 +8,7 @@ import pytest
 import basinplan
 from basinplan.examples import example_path
 from basinplan.faults import StudyError
-from basinplan.operation import evaluator as evaluator_module
+from basinplan.operation import tasks
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluator import Evaluator
 from basinplan.reading.loading import load_study, parse_study
@@ -24,7 +24,8 @@ def example():
 
 def same(a, b):
     return all(
-        np.array_equal(x, y) for x, y in zip(vars(a).values(), vars(b).values(), strict=True)
+        np.array_equal(x, y, equal_nan=True)
+        for x, y in zip(vars(a).values(), vars(b).values(), strict=True)
     )
 
 
@@ -145,7 +146,7 @@ def test_aggregates_by_hand(aggregate, expected):
 
 
 def test_working_memory_does_not_grow_with_designs_times_scenarios(monkeypatch):
-    monkeypatch.setattr(evaluator_module, "_BATCH_BYTES", 2**18)
+    monkeypatch.setattr(tasks, "_BATCH_BYTES", 2**18)
     scenarios = [{"name": f"s{k}", "inflow_scale": 1 + k / 50} for k in range(30)]
     study = one_dam([9, 0, 0] * 4, 6, {"min": 0, "max": 9}, scenarios=scenarios)
 

@@ -98,7 +98,7 @@ def test_neither_beats_the_optimum_on_the_example():
 )
 def test_later_inflow_changes_no_earlier_release(method, blind):
     study = load_study(example_path())
-    (case,) = Basin(study).cases(random_sizes(study, 3, 0)[2:], study.scenarios, rolling=True)
+    (case,) = Basin(study).cases(random_sizes(study, 3, 0)[2:], [0], forecast=True)
     drier = case.inflow.copy()
     drier[200:] *= 0.3
     options = Options(method=method, look_ahead=36, schedules=True)

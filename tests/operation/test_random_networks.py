@@ -7,7 +7,13 @@ import pytest
 
 from basinplan.operation.evaluator import Evaluator
 from basinplan.reading.loading import parse_study
-from tests.operation.audit import audit_optimum, audit_schedule, referee_index
+from tests.operation.audit import (
+    audit_bound,
+    audit_optimum,
+    audit_schedule,
+    plane_heights,
+    referee_index,
+)
 from tests.operation.networks import random_document, random_sizes, random_study
 
 SEEDS = range(int(os.environ.get("BASINPLAN_TEST_NETWORKS", "150")))
@@ -25,6 +31,7 @@ def test_every_solve_is_feasible_and_proven_and_agrees_with_the_referees(seeds):
         for design in designs:
             assert design.status == "optimal", f"seed {seed}"
             audit_schedule(study, design)
+        audit_bound(study, sizes)
         optimum = referee_index(study, sizes[seed % 3])
         if optimum is not None:
             audit_optimum(designs[seed % 3], optimum)
@@ -79,11 +86,7 @@ def test_each_plane_lies_under_every_design_and_touches_its_own(seeds):
         evaluator = Evaluator(study)
         found = evaluator.evaluate(random_sizes(study, 8, seed))
 
-        heights = np.tile(found.plane_offset[:, None], 8)  # (planes, designs)
-        edges = np.cumsum([0, *map(len, evaluator.knots)])
-        for v, knots in enumerate(evaluator.knots):
-            for plane, values in enumerate(found.plane[:, edges[v] : edges[v + 1]]):
-                heights[plane] += np.interp(found.sizes[:, v], knots, values)
+        heights = plane_heights(evaluator, found)
         rounding = 1e-9 * np.maximum(1, np.abs(found.plane_offset))
         assert not found.status.any(), f"seed {seed}"
         assert (heights <= found.index + rounding[:, None]).all(), f"seed {seed}"

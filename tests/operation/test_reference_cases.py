@@ -65,7 +65,7 @@ def four_reservoir_case(reservoirs):
     storage, rivers, releases, rewarded = [], [], [], 0.0
 
     def arc(kind, source, destination, limit, toll):
-        terms = {"limit": limit, "gain": one, "curvature": zero, "aim": zero, "toll": toll}
+        terms = {"limit": limit, "gain": one, "curvature": zero, "target": zero, "toll": toll}
         return ArcData(kind=kind, source=source, destination=destination, reserve=0.0, **terms)
 
     for node, reservoir in enumerate(reservoirs):
@@ -89,9 +89,9 @@ def four_reservoir_case(reservoirs):
     case = Case(
         network=_cddp.Network(len(reservoirs), periods, arcs),
         inflow=inflow,
-        forecast=inflow,
         sizes=np.ones((1, len(arcs))),
         initial=np.array(initial),
+        shortage_price=np.ones(1),
     )
     return case, rewarded
 
@@ -103,7 +103,7 @@ def test_the_four_reservoir_problems_reach_their_published_optima(shared, name, 
     outcome = _cddp.solve([case], Options(schedules=True, tolerance=1e-9), _cddp.Cancel())
 
     assert STATUSES[outcome["status"][0]] == "optimal"
-    assert -outcome["cost"][0] - rewarded == pytest.approx(published, abs=1e-5)
+    assert -outcome["money"][0] - rewarded == pytest.approx(published, abs=1e-5)
     flows = outcome["flows"][0].reshape(12, -1)
     assert flows[:, 4:8].max() <= 1e-7, "water was spilled"
     for node, reservoir in enumerate(problem["reservoirs"]):

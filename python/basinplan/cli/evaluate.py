@@ -1,12 +1,21 @@
 """`basinplan evaluate`."""
 
 import time
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from basinplan.cli import remote
+from basinplan.cli.designs import (
+    Built,
+    DesignsFile,
+    LookAhead,
+    OperationName,
+    Phase,
+    ShortagePrice,
+    Sizes,
+    wanted_designs,
+)
 from basinplan.cli.display import show_designs
 from basinplan.cli.options import (
     AsJson,
@@ -18,29 +27,17 @@ from basinplan.cli.options import (
     open_study,
 )
 from basinplan.cli.terminal import warn
-from basinplan.faults import Fault, StudyError, shown
-from basinplan.operation.operations import OPERATIONS
-from basinplan.operation.results import Operation
+from basinplan.operation.operations import operation_warnings
 
 
 def evaluate(
     path: StudyFile,
-    size: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="One work's size. Give it for each sized work."),
-    ] = None,
-    designs: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A table with a column a work and a row a design."),
-    ] = None,
-    operation: Annotated[
-        Operation,
-        typer.Option(help="; ".join(f"{o.name} {o.summary}" for o in OPERATIONS.values()) + "."),
-    ] = "optimal",
-    look_ahead: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, help="Periods that rolling plans for (about a year)."),
-    ] = None,
+    size: Sizes = None,
+    designs: DesignsFile = None,
+    built: Built = None,
+    shortage_price: ShortagePrice = None,
+    operation: OperationName = "optimal",
+    look_ahead: LookAhead = None,
     schedule: Annotated[
         bool, typer.Option("--schedule", help="Also give every period's volumes.")
     ] = False,
@@ -48,6 +45,7 @@ def evaluate(
         str | None,
         typer.Option(metavar="NAME", help="The scenario of the measures and schedule (the first)."),
     ] = None,
+    phase: Phase = None,
     solver: Solver = None,
     as_json: AsJson = False,
     threads: Threads = None,
@@ -60,67 +58,35 @@ def evaluate(
     tls: remote.Tls = False,
 ) -> None:
     """Give the cost, shortage index and reliability of designs that you name."""
+    from basinplan.operation.checks import check_options
     from basinplan.operation.evaluator import Evaluator
-    from basinplan.reading.designs import design_matrix, range_warnings, read_designs
+    from basinplan.reading.designs import checked_designs
     from basinplan.reading.loading import with_search
 
     check_one_place(server, dask)
     study = with_search(open_study(path), solver=solver)
-    wanted = [_parse_sizes(size or [])] if size or designs is None else []
-    if designs is not None:
-        wanted += read_designs(study, designs)
-    sizes = design_matrix(study, wanted)
-    for warning in range_warnings(study, sizes):
-        warn(warning)
-
+    wanted = wanted_designs(study, size, designs, built, shortage_price)
+    check_options(study, operation, look_ahead, scenario, phase)
+    options: dict[str, Any] = {
+        "operation": operation,
+        "look_ahead": look_ahead,
+        "schedule": schedule,
+        "scenario": scenario,
+        "phase": phase,
+    }
     if server is None:
         batches: list[float] = []
         with Evaluator(
             study, threads=threads, dask=dask, observer=lambda _, __, took: batches.append(took)
         ) as evaluator:
-            results = list(
-                evaluator.designs(
-                    sizes,
-                    operation=operation,
-                    look_ahead=look_ahead,
-                    schedule=schedule,
-                    scenario=scenario,
-                )
-            )
+            results = list(evaluator.designs(checked_designs(study, wanted), **options))
         seconds = sum(batches)
     else:
         with remote.connect(server, token, ca, cert, key, tls) as client:
             started = time.perf_counter()
-            results = client.evaluate(
-                study,
-                wanted,
-                operation=operation,
-                look_ahead=look_ahead,
-                schedule=schedule,
-                scenario=scenario,
-            )
+            given = {name: value for name, value in options.items() if value is not None}
+            results = client.evaluate(study, wanted, **given)
             seconds = time.perf_counter() - started
+    for warning in operation_warnings(study, results):
+        warn(warning)
     show_designs(study, results, seconds, as_json)
-
-
-def _parse_sizes(arguments: list[str]) -> dict[str, float]:
-    sizes: dict[str, float] = {}
-    faults = []
-    for argument in arguments:
-        # A name may hold "=", and a number cannot.
-        name, _, value = argument.rpartition("=")
-        name = name.strip()
-        try:
-            number = float(value)
-        except ValueError:
-            number = None
-        if not name or number is None:
-            message = f"{shown(argument)} is not NAME=VALUE: write it like Upper=1250.5"
-            faults.append(Fault("--size", message))
-        elif name in sizes:
-            faults.append(Fault("--size", f"{shown(name)} is given twice: keep one"))
-        else:
-            sizes[name] = number
-    if faults:
-        raise StudyError(faults)
-    return sizes

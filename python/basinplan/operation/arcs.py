@@ -47,6 +47,11 @@ class Arc(ABC):
         """The capacity that multiplies the arc's limit, if there is one."""
         return None
 
+    @property
+    def priority(self) -> int | None:
+        """The arc's turn in a simulated period, 1 first."""
+        return None
+
     def kinks(self) -> Floats:
         """The sizes at which the arc's limits, or its starting water, change their slope."""
         return np.empty(0)
@@ -60,8 +65,9 @@ class Arc(ABC):
         reserve: float = 0.0,
         gain: Floats | float = 1.0,
         curvature: Floats | float = 0.0,
-        aim: Floats | float = 0.0,
+        target: Floats | float = 0.0,
         toll: Floats | float = 0.0,
+        cyclic: bool = False,
     ) -> ArcData:
         """A flow x is at most `max(0, limit * size - reserve)`, and `gain * x` arrives."""
         return ArcData(
@@ -72,8 +78,9 @@ class Arc(ABC):
             limit=np.broadcast_to(limit, periods),
             gain=np.broadcast_to(gain, periods),
             curvature=np.broadcast_to(curvature, periods),
-            aim=np.broadcast_to(aim, periods),
+            target=np.broadcast_to(target, periods),
             toll=np.broadcast_to(toll, periods),
+            cyclic=cyclic,
         )
 
 
@@ -90,8 +97,10 @@ class StorageArc(Arc):
             periods,
             limit=reservoir.ceiling,
             reserve=reservoir.dead_storage,
-            # What is stored at the end of one period evaporates during the next.
-            gain=np.append(1 - reservoir.evaporated_share[1:], 0.0),
+            # What is stored at the end of one period evaporates during the next, which after the
+            # last period of a cycle is the first.
+            gain=np.append(1 - reservoir.evaporated_share[1:], self.first_gain * reservoir.cyclic),
+            cyclic=reservoir.cyclic,
         )
 
     def read(self, flows: Floats, into: Volumes) -> None:
@@ -112,16 +121,17 @@ class StorageArc(Arc):
 
     def starting_water(self, capacity: Floats) -> Floats:
         """The starting storage that the first period's evaporation leaves."""
-        return starting_storage(self.reservoir, capacity) * self._first_gain
+        return starting_storage(self.reservoir, capacity) * self.first_gain
 
     def starting_water_slope(self, capacity: Floats) -> Floats:
         """d starting_water / d capacity; at a kink, the slope towards a larger reservoir."""
         fraction, usable = self.reservoir.initial_fraction, capacity - self.reservoir.dead_storage
         growing = (usable >= 0) & (fraction * usable < self.reservoir.initial_volume)
-        return growing * fraction * self._first_gain
+        return growing * fraction * self.first_gain
 
     @property
-    def _first_gain(self) -> float:
+    def first_gain(self) -> float:
+        """The share of the starting storage that does not evaporate in the first period."""
         return float(1 - self.reservoir.evaporated_share[0])
 
 
@@ -132,7 +142,10 @@ def starting_storage(reservoir: Reservoir, capacity: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RiverArc(Arc):
-    """Carries any amount of water from a node to the one downstream."""
+    """Carries any amount of water from a node to the one downstream.
+
+    Its flow is what the river carries above its minimum, which `Lowering.inflow` moves beforehand.
+    """
 
     node: Reservoir | Junction
 
@@ -146,9 +159,12 @@ class RiverArc(Arc):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinkArc(Arc):
     link: Link
+    running_factor: float  # the present value of 1 spent over the record
 
     def data(self, periods: int, demand_scale: float) -> ArcData:
-        return self._data("link", periods, limit=self.link.limit, gain=1 - self.link.loss)
+        link = self.link
+        toll = link.net_cost * self.running_factor
+        return self._data("link", periods, limit=link.limit, gain=1 - link.loss, toll=toll)
 
     def read(self, flows: Floats, into: Volumes) -> None:
         into.flow[self.link.name] = flows
@@ -179,13 +195,17 @@ class DeliveryArc(Arc):
             limit=target,
             gain=self._arriving * self.demand.return_fraction,
             curvature=(target > 0) * weight / np.maximum(target, 1e-100) ** 2,
-            aim=target,
+            target=target,
         )
 
     def read(self, flows: Floats, into: Volumes) -> None:
         into.supply[self.demand.name] = flows * self._arriving
         if self.link is not None:
             into.flow[self.link.name] = flows
+
+    @property
+    def priority(self) -> int | None:
+        return self.demand.priority
 
     @property
     def _arriving(self) -> float:

@@ -1,100 +1,186 @@
 """A study in the solver's terms, solved on this machine's threads."""
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from basinplan import _cddp
 from basinplan.arrays import Floats
-from basinplan.operation.cancel import Cancel, Cancelled
-from basinplan.operation.core import TOLERANCE, Case, Options
+from basinplan.operation.cancel import Cancel, Cancelled, raise_if_set
+from basinplan.operation.core import STATUSES, TOLERANCE, Case, Options
+from basinplan.operation.evaluation import money_weights
 from basinplan.operation.forecast import seasonal_mean
-from basinplan.operation.lowering import Lowering, lower
+from basinplan.operation.inputs import Inputs
+from basinplan.operation.lowering import lower
+from basinplan.operation.meters import Meters
 from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.planes import Planes
 from basinplan.operation.requests import Request, Solves
-from basinplan.study.model import Scenario, Study
+from basinplan.operation.variants import Change
+from basinplan.study.model import Study
 
-# Bytes of scenario inflow that one call into the solver holds.
-_INFLOW_BYTES = 64 * 2**20
+# Bytes of inflow and of flows that one call into the solver holds.
+_CALL_BYTES = 64 * 2**20
+_KEPT_VARIANTS = 8
+# A solve's gap may grow with its money, and one scenario or phase can spend many times what the
+# design does on average. Such a solve closes its gap this much further.
+_PART_OF_PRICED_DESIGN = 0.05
 
 
 class Basin:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, changes: tuple[Change, ...] = ()) -> None:
         self.study = study
+        self.changes = changes  # those that made this study from the one that a cluster holds
         self.lowering = lower(study)
         self.planes = Planes(study, self.lowering)
-        # Scenarios with the same demands share a network, and so can share SIMD registers.
-        self._network = lru_cache(16)(partial(_network, self.lowering, study.calendar.periods))
+        self.meters = Meters(study, self.lowering)
+        self._inputs = Inputs(study, self.lowering)
+        self.under = lru_cache(_KEPT_VARIANTS)(
+            lambda change: Basin(change.applied_to(study), (*changes, change))
+        )
 
     def solve(self, request: Request, threads: int, cancel: Cancel) -> Solves:
-        operation = OPERATIONS[request.operation]
-        options = Options(
-            method=operation.method_for(self.study),
-            look_ahead=request.look_ahead,
-            # Averaging indices from both sides of 1 can double the relative gap.
-            tolerance=TOLERANCE if len(self.study.scenarios) == 1 else TOLERANCE / 2,
-            schedules=request.schedules,
-            probes=self.planes.probes,
-            threads=threads,
-        )
-        scenario_bytes = 8 * self.study.calendar.periods * self.lowering.node_count
-        at_once = max(1, _INFLOW_BYTES // scenario_bytes)
+        metered = request.itemised and self.meters.need_flows
+        asked = replace(request, schedules=request.schedules or metered)
+        flows = len(request.sizes) * self.study.calendar.periods * len(self.lowering.arcs)
+        at_once = max(1, _CALL_BYTES // (self._inputs.inflow_bytes + 8 * flows * asked.schedules))
         parts = []
         for first in range(0, len(request.scenarios), at_once):
-            scenarios = [self.study.scenarios[s] for s in request.scenarios[first:][:at_once]]
-            cases = self.cases(request.sizes, scenarios, rolling=operation.plans_ahead)
-            outcomes = _cddp.solve(cases, options, cancel)
-            if outcomes is None:
-                raise Cancelled
-            parts.append(self._read(outcomes, request.sizes, len(scenarios)))
+            part = replace(asked, scenarios=request.scenarios[first : first + at_once])
+            solves = self._optimise(part, threads, cancel)
+            if metered:
+                solves = self._metered(part, solves)
+            parts.append(solves if request.schedules else solves.without_flows())
         return Solves.join(parts, axis=0)
 
     def cases(
-        self, sizes: Floats, scenarios: Sequence[Scenario], *, rolling: bool = False
+        self,
+        sizes: Floats,
+        scenarios: Sequence[int],
+        *,
+        prices: Floats | None = None,
+        forecast: bool = False,
+        cancel: Cancel | None = None,
     ) -> list[Case]:
-        lowering = self.lowering
-        fixed = [1.0 if arc.size is None else arc.size.lower for arc in lowering.arcs]
-        arc_sizes = np.tile(fixed, (len(sizes), 1))
-        arc_sizes[:, [lowering.arc_of_size[name] for name in self.study.size_names]] = sizes
-        initial = np.empty((len(sizes), len(lowering.storage)))
-        for arc, column in zip(lowering.storage, initial.T, strict=True):
-            column[:] = arc.starting_water(arc_sizes[:, lowering.arc_of_size[arc.size.name]])
-
+        study, inputs = self.study, self._inputs
+        arc_sizes = inputs.arc_sizes(sizes)
+        initial = inputs.starting_storage(arc_sizes) * inputs.first_gains
+        if prices is not None:
+            prices = np.where(money_weights(study, prices) > 0, prices * study.year_share, np.inf)
         cases = []
-        columns = lowering.inflow_columns
         for scenario in scenarios:
-            inflow = np.zeros((self.study.calendar.periods, lowering.node_count))
-            inflow[:, : len(columns)] = self.study.inflows(scenario)[:, columns]
+            raise_if_set(cancel)
+            inflow = inputs.inflow(scenario)
             cases.append(
                 Case(
-                    network=self._network(scenario.demand_scale),
+                    network=inputs.network(study.scenarios[scenario].demand_scale),
                     inflow=inflow,
-                    forecast=seasonal_mean(self.study.calendar, inflow) if rolling else inflow[:0],
+                    forecast=seasonal_mean(study.calendar, inflow) if forecast else None,
                     sizes=arc_sizes,
                     initial=initial,
+                    shortage_price=prices,
                 )
             )
         return cases
 
-    def _read(self, outcomes: "_cddp.Outcomes", sizes: Floats, scenarios: int) -> Solves:
-        bound = np.minimum(outcomes["lower_bound"], outcomes["cost"])
-        marginal, offset, plane = self.planes.of(np.tile(sizes, (scenarios, 1)), bound, outcomes)
-        shape = (scenarios, len(sizes))
+    def _optimise(self, request: Request, threads: int, cancel: Cancel) -> Solves:
+        operation = OPERATIONS[request.operation]
+        cases = self.cases(
+            request.sizes,
+            request.scenarios,
+            prices=request.prices,
+            forecast=operation.plans_ahead,
+            cancel=cancel,
+        )
+        options = Options(
+            method=operation.method_for(self.study),
+            look_ahead=request.look_ahead,
+            tolerance=self._tolerance(),
+            schedules=request.schedules,
+            probes=self.planes.probes,
+            threads=threads,
+        )
+        outcomes = _cddp.solve(cases, options, cancel)
+        if outcomes is None:
+            raise Cancelled
         flows = np.stack(outcomes["flows"])
-        return Solves(
-            index=outcomes["cost"].reshape(shape),
-            lower_bound=bound.reshape(shape),
-            status=outcomes["status"].reshape(shape),
-            sweeps=outcomes["sweeps"].reshape(shape),
-            marginal_values=marginal.reshape(*shape, marginal.shape[1]),
-            plane_offset=offset.reshape(shape),
-            plane=plane.reshape(*shape, plane.shape[1]),
-            flows=flows.reshape(*shape, flows.shape[1]),
+        if not operation.foresight:
+            return self._simulated(
+                request,
+                outcomes["shortage"],
+                outcomes["money"],
+                outcomes["failed_periods"],
+                outcomes["sweeps"],
+                flows,
+            )
+        weights = np.tile(money_weights(self.study, request.prices), len(cases))
+        index, money = outcomes["shortage"], outcomes["money"]
+        # Rounding in the water balance can put the objective a hair under its bound.
+        bound = np.minimum(outcomes["lower_bound"], index + weights * money)
+        sizes = np.tile(request.sizes, (len(cases), 1))
+        marginal, offset, plane = self.planes.of(sizes, bound, outcomes)
+        return Solves.of_jobs(
+            request,
+            index=index,
+            running_cost=money,
+            income=np.zeros(len(index)),
+            energy=np.zeros((len(index), self.meters.turbine_count)),
+            bound=bound,
+            marginal_values=marginal,
+            plane_offset=offset,
+            plane=plane,
+            status=outcomes["status"],
+            sweeps=outcomes["sweeps"],
+            failed_periods=outcomes["failed_periods"],
+            flows=flows,
         )
 
+    def _simulated(
+        self,
+        request: Request,
+        index: Floats,
+        money: Floats,
+        failed_periods: NDArray[np.int64],
+        sweeps: NDArray[np.int64],
+        flows: Floats,
+    ) -> Solves:
+        jobs = len(index)
+        return Solves.of_jobs(
+            request,
+            index=index,
+            running_cost=money,
+            income=np.zeros(jobs),
+            energy=np.zeros((jobs, self.meters.turbine_count)),
+            bound=np.full(jobs, -np.inf),
+            marginal_values=np.zeros((jobs, len(self.study.variables))),
+            plane_offset=np.zeros(jobs),
+            plane=np.zeros((jobs, len(self.planes.probes))),
+            status=np.full(jobs, STATUSES.index("simulated"), np.uint8),
+            sweeps=sweeps,
+            failed_periods=failed_periods,
+            flows=flows,
+        )
 
-def _network(lowering: Lowering, periods: int, demand_scale: float) -> _cddp.Network:
-    data = [arc.data(periods, demand_scale) for arc in lowering.arcs]
-    return _cddp.Network(lowering.node_count, periods, data)
+    def _tolerance(self) -> float:
+        """The gap that a solve may leave, so that a design made of several keeps to TOLERANCE."""
+        study = self.study
+        if len(study.scenarios) == 1 and study.year_share == 1:
+            return TOLERANCE
+        # Averaging indices from both sides of 1 can double the relative gap.
+        return TOLERANCE * (_PART_OF_PRICED_DESIGN if study.has_running_costs else 0.5)
+
+    def _metered(self, request: Request, solves: Solves) -> Solves:
+        scenarios, designs = solves.index.shape
+        flows = solves.flows.reshape(scenarios * designs, self.study.calendar.periods, -1)
+        arc_sizes = np.tile(self._inputs.arc_sizes(request.sizes), (scenarios, 1))
+        self.meters.use_idle_turbines(flows, arc_sizes)
+        income, energy = self.meters.read(flows)
+        return replace(
+            solves,
+            income=income.reshape(solves.income.shape),
+            energy=energy.reshape(solves.energy.shape),
+            flows=flows.reshape(solves.flows.shape),
+        )

@@ -4,7 +4,7 @@ A solve's result does not depend on where it runs or on what runs beside it, so 
 gives the local answer, and Dask may repeat the tasks of a lost worker freely.
 """
 
-import json
+import pickle
 import threading
 import time
 import uuid
@@ -12,6 +12,8 @@ import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import reduce
 from typing import Any, TypeVar
 
 import distributed
@@ -21,7 +23,7 @@ from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.errors import ClusterError, ClusterOutage
 from basinplan.operation.requests import Request, Solves
 from basinplan.operation.tasks import split
-from basinplan.reading.loading import parse_study
+from basinplan.operation.variants import Change
 from basinplan.study.model import Study
 from basinplan.version import VERSION
 
@@ -51,7 +53,9 @@ class Cluster:
             client = connection.client
             rows = split(request, work, self._await_workers(client, cancel))
             tasks = [task for row in rows for task in row]
-            futures = client.map(_solve, tasks, study=connection.study_name, pure=False)
+            futures = client.map(
+                _solve, tasks, study=connection.study_name, changes=basin.changes, pure=False
+            )
             try:
                 for future in futures:
                     while cancel.is_set() or not _finishes_soon(future):
@@ -189,26 +193,27 @@ class _StudyCopy(distributed.WorkerPlugin):
     """The scheduler gives each worker one copy, also a worker that joins later."""
 
     def __init__(self, study: Study) -> None:
-        self._packed = zlib.compress(json.dumps(study.document).encode(), 1)
+        # Packed, so that a worker of another version says so before it fails to read it.
+        self._packed = zlib.compress(pickle.dumps(replace(study, document={}, readings=())), 1)
         self._version = VERSION
         self._basin: Basin | None = None
 
     def setup(self, worker: distributed.Worker) -> None:
         self._lock = threading.Lock()
 
-    def basin(self) -> Basin:
+    def basin(self, changes: tuple[Change, ...]) -> Basin:
         """Built in a task, because `setup` would block the worker's heartbeat."""
         if self._version != VERSION:
             raise ClusterError(f"a Dask worker has basinplan {VERSION}; install {self._version}")
         with self._lock:
             if self._basin is None:
-                self._basin = Basin(parse_study(json.loads(zlib.decompress(self._packed))))
-            return self._basin
+                self._basin = Basin(pickle.loads(zlib.decompress(self._packed)))
+            return reduce(lambda basin, change: basin.under(change), changes, self._basin)
 
 
-def _solve(request: Request, study: str) -> Solves:
+def _solve(request: Request, study: str, changes: tuple[Change, ...]) -> Solves:
     copy = distributed.get_worker().plugins.get(study)
     if not isinstance(copy, _StudyCopy):
         # Dask's client can rejoin a restarted scheduler, which has forgotten the study.
         raise ConnectionResetError
-    return copy.basin().solve(request, threads=1, cancel=Cancel())
+    return copy.basin(changes).solve(request, threads=1, cancel=Cancel())

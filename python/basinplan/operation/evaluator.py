@@ -1,27 +1,33 @@
-"""The one way to evaluate designs, for the search, the API and the service."""
+"""The one way to evaluate designs, for the search, the advice, the API and the service."""
 
+import copy
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from basinplan.arrays import Floats
-from basinplan.faults import Fault, StudyError, offer, shown
+from basinplan.operation import programmes
 from basinplan.operation.backend import open_backend
 from basinplan.operation.basin import Basin
-from basinplan.operation.cancel import Cancel
-from basinplan.operation.core import STATUSES, Options
-from basinplan.operation.evaluation import Evaluation, aggregate, aggregate_index
+from basinplan.operation.cancel import Cancel, raise_if_set
+from basinplan.operation.checks import check_options, check_threads
+from basinplan.operation.core import STATUSES
+from basinplan.operation.evaluation import Evaluation, aggregate
 from basinplan.operation.forecast import default_look_ahead
 from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.performance import measure
 from basinplan.operation.requests import Request, Solves
 from basinplan.operation.results import Design, Operation
+from basinplan.operation.rule_sets import RuleSets
 from basinplan.operation.schedules import build_schedule
+from basinplan.operation.tasks import batches
+from basinplan.operation.variants import Change
+from basinplan.study.designs import Designs
 from basinplan.study.model import Study
 
 __all__ = ["Evaluation", "Evaluator"]
@@ -29,11 +35,16 @@ __all__ = ["Evaluation", "Evaluator"]
 # Told each batch's solves by status, its sweeps and its seconds.
 Observer = Callable[[Mapping[str, int], int, float], None]
 
-# Designs are solved in batches whose results take about this much, however many there are.
-_BATCH_BYTES = 32 * 2**20
+_MOST_THREADS = 4096
 
 
 class Evaluator:
+    """Operates a study's designs, on local threads or on the Dask cluster at `dask`.
+
+    `sizes` is (designs, variables) and `prices` is (designs,), with NaN for no shortage price.
+    `evaluate` and `simulate` work in one phase, the last unless `under` chose another.
+    """
+
     def __init__(
         self,
         study: Study,
@@ -41,13 +52,10 @@ class Evaluator:
         dask: str | None = None,
         observer: Observer | None = None,
     ) -> None:
-        if threads is not None and not _is_count(threads):
-            raise StudyError([Fault("threads", f"give 1 or more, not {shown(threads)}")])
-        self._study = study
+        check_threads(threads)
         self._basin = Basin(study)
-        self._backend = open_backend(study, threads and min(threads, 4096), dask)
+        self._backend = open_backend(study, threads and min(threads, _MOST_THREADS), dask)
         self._observer = observer
-        self.knots = self._basin.planes.knots
 
     def __enter__(self) -> Self:
         return self
@@ -58,114 +66,206 @@ class Evaluator:
     def close(self) -> None:
         self._backend.close()
 
-    def evaluate(self, sizes: Floats, cancel: Cancel | None = None) -> Evaluation:
-        """Operate (designs, variables) optimally in every scenario."""
-        parts = [Evaluation.empty(self._study, len(self._basin.planes.probes))]
-        for batch in self._batches(sizes, schedules=False):
-            scenarios = range(len(self._study.scenarios))
-            request = Request(sizes=batch, scenarios=scenarios)
-            parts.append(aggregate(self._study, batch, self._solve(request, cancel)))
-        return Evaluation.join(parts)
+    @property
+    def study(self) -> Study:
+        return self._basin.study
+
+    @property
+    def knots(self) -> tuple[Floats, ...]:
+        """The sizes of each variable at which a plane is given."""
+        return self._basin.planes.knots
+
+    def under(
+        self,
+        *,
+        phase: int | None = None,
+        demand_scale: Mapping[str, float] | None = None,
+        weights: Mapping[str, float] | None = None,
+        periods: range | None = None,
+        scenarios: Sequence[int] | None = None,
+        cyclic: bool = False,
+        money: bool = True,
+    ) -> Self:
+        """An evaluator of a changed study, which shares this one's threads or cluster.
+
+        It can keep to one `phase` (counted from 0), some `periods` or some `scenarios`; multiply
+        targets, or replace weights; make every reservoir `cyclic`; or ignore `money`.
+        """
+        change = Change(
+            phase=phase,
+            scenarios=None if scenarios is None else tuple(scenarios),
+            periods=periods,
+            demand_scales=tuple((demand_scale or {}).items()),
+            weights=tuple((weights or {}).items()),
+            cyclic=cyclic,
+            money=money,
+        )
+        changed = copy.copy(self)
+        changed._basin = self._basin.under(change)
+        return changed
+
+    def evaluate(
+        self, sizes: Floats, cancel: Cancel | None = None, *, prices: ArrayLike | None = None
+    ) -> Evaluation:
+        """Operate designs optimally in every scenario."""
+        return self._last_phase()._in_batches(self._request(sizes, prices), cancel)
+
+    def simulate(
+        self,
+        sizes: Floats,
+        operation: Operation = "standard",
+        *,
+        prices: ArrayLike | None = None,
+        rules: RuleSets | None = None,
+        look_ahead: int | None = None,
+        cancel: Cancel | None = None,
+    ) -> Evaluation:
+        """Only the index and running cost of an operation without foresight, which is quick.
+
+        `rules` has a candidate for each design, or one for all. The default is the study's own.
+        """
+        check_options(self.study, operation, look_ahead)
+        request = self._request(sizes, prices, operation, look_ahead, rules)
+        return self._last_phase()._in_batches(replace(request, itemised=False), cancel)
 
     def describe(self, evaluation: Evaluation) -> list[Design]:
-        names, costs = self._study.size_names, self._study.cost(evaluation.sizes)
-        return [
-            Design(
-                sizes=dict(zip(names, evaluation.sizes[k].tolist(), strict=True)),
-                cost=float(costs[k]),
-                shortage_index=float(evaluation.index[k]),
-                lower_bound=float(evaluation.lower_bound[k]),
-                status=STATUSES[evaluation.status[k]],
-                marginal_values=dict(
-                    zip(names, evaluation.marginal_values[k].tolist(), strict=True)
-                ),
-                scenario_indices=self._by_scenario(evaluation.scenario_indices[k]),
-            )
-            for k in range(len(costs))
-        ]
+        """For a study without phases."""
+        built = np.zeros(evaluation.sizes.shape, np.int64)
+        return self.describe_programmes(evaluation.sizes, built, [evaluation])
+
+    def describe_programmes(
+        self, sizes: Floats, built: NDArray[np.int64], evaluations: Sequence[Evaluation]
+    ) -> list[Design]:
+        """Row k of each phase's evaluation is design k, at the sizes that stand in that phase."""
+        return programmes.describe(self.study, sizes, built, evaluations)
 
     def designs(
         self,
-        sizes: Floats,
+        sizes: Floats | Designs,
         *,
+        prices: ArrayLike | None = None,
+        built: ArrayLike | None = None,
+        phase: int | None = None,
         operation: Operation = "optimal",
+        rules: RuleSets | Sequence[RuleSets] | None = None,
+        bound: bool = True,
         look_ahead: int | None = None,
         schedule: bool = False,
         performance: bool = True,
         scenario: str | None = None,
         cancel: Cancel | None = None,
     ) -> Iterator[Design]:
-        """Evaluate designs in full, a batch at a time. The arguments are checked at once."""
-        _check(self._study, operation, look_ahead, scenario)
-        names = [known.name for known in self._study.scenarios]
-        request = Request(
-            sizes=sizes,
-            scenarios=[0 if scenario is None else names.index(scenario)],
+        """Evaluate designs in every phase, a batch at a time. The arguments are checked at once.
+
+        `prices` and `built` are as `Designs.of` takes them, and `rules` may differ by phase. The
+        schedule and performance are those of `scenario`, in the phase that starts in the year
+        `phase`. Without `bound`, a simulation makes no optimal solve, and its lower bound is 0.
+        """
+        study = self.study
+        check_options(study, operation, look_ahead, scenario, phase)
+        wanted = sizes if isinstance(sizes, Designs) else Designs.of(study, sizes, built, prices)
+        phases = [self.under(phase=k) for k in range(len(study.phases))] or [self]
+        by_phase = rules if isinstance(rules, Sequence) else [rules] * len(phases)
+        requests = [
+            self._request(
+                study.standing_sizes(wanted.sizes, wanted.built, k),
+                wanted.prices[:, k],
+                operation,
+                look_ahead,
+                by_phase[k],
+            )
+            for k in range(len(phases))
+        ]
+        shown = len(phases) - 1 if phase is None else study.phase_years.index(phase)
+        own = 0 if scenario is None else [s.name for s in study.scenarios].index(scenario)
+        detailed = schedule or performance
+
+        def operate(rows: slice) -> Iterator[Design]:
+            results = [
+                one._operate(
+                    request.of_designs(rows),
+                    own if detailed and k == shown else None,
+                    bound,
+                    cancel,
+                )
+                for k, (one, request) in enumerate(zip(phases, requests, strict=True))
+            ]
+            evaluations = [evaluation for evaluation, _ in results]
+            designs = self.describe_programmes(wanted.sizes[rows], wanted.built[rows], evaluations)
+            designs = [replace(design, operation=operation) for design in designs]
+            if not detailed:
+                yield from designs
+                return
+            basin, (evaluation, flows) = phases[shown]._basin, results[shown]
+            future = basin.study.scenarios[own]
+            rivers = basin.study.rivers(future)
+            year = study.phase_years[shown] if study.phases else None
+            for design, standing, arc_flows in zip(designs, evaluation.sizes, flows, strict=True):
+                raise_if_set(cancel)
+                volumes = build_schedule(basin.study, basin.lowering, future, rivers, arc_flows)
+                measures = measure(basin.study, standing, future, volumes, rivers.min_flow)
+                yield replace(
+                    design,
+                    schedule=volumes if schedule else None,
+                    performance=replace(measures, phase=year) if performance else None,
+                )
+
+        parts = batches(self._basin, len(wanted), schedules=detailed)
+        return (design for rows in parts for design in operate(rows))
+
+    def _last_phase(self) -> Self:
+        return self.under(phase=len(self.study.phases) - 1) if self.study.phases else self
+
+    def _request(
+        self,
+        sizes: Floats,
+        prices: ArrayLike | None,
+        operation: Operation = "optimal",
+        look_ahead: int | None = None,
+        rules: RuleSets | None = None,
+    ) -> Request:
+        study = self.study
+        given = np.broadcast_to(np.asarray(np.nan if prices is None else prices, float), len(sizes))
+        return Request(
+            sizes=np.asarray(sizes, dtype=np.float64),
+            prices=np.where(np.isinf(given), np.nan, given),
+            scenarios=range(len(study.scenarios)),
             operation=operation,
             look_ahead=min(
-                int(look_ahead or default_look_ahead(self._study.calendar)),
-                self._study.calendar.periods,
+                int(look_ahead or default_look_ahead(study.calendar)), study.calendar.periods
             ),
-            schedules=schedule or performance,
+            rules=rules if OPERATIONS[operation].uses_rules else None,
         )
-        return (
-            replace(
-                design,
-                schedule=design.schedule if schedule else None,
-                performance=design.performance if performance else None,
-            )
-            for batch in self._batches(sizes, schedules=request.schedules)
-            for design in self._operate(replace(request, sizes=batch), operation, cancel)
-        )
+
+    def _in_batches(self, request: Request, cancel: Cancel | None) -> Evaluation:
+        parts = [
+            aggregate(self.study, part, self._solve(part, cancel))
+            for part in map(request.of_designs, batches(self._basin, len(request.sizes)))
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        return Evaluation.join([Evaluation.empty(self.study, sum(map(len, self.knots))), *parts])
 
     def _operate(
-        self, request: Request, operation: Operation, cancel: Cancel | None
-    ) -> Iterator[Design]:
-        """`request` names the one scenario whose schedules, if any, are wanted."""
-        study, sizes = self._study, request.sizes
-        solves, flows = self._solve_all_scenarios(request, cancel)
-        if OPERATIONS[operation].foresight:
-            designs = self.describe(aggregate(study, sizes, solves))
+        self, request: Request, shown: int | None, bound: bool, cancel: Cancel | None
+    ) -> tuple[Evaluation, Sequence[Floats]]:
+        """Also gives each design's (periods * arcs,) flows in the scenario `shown`, if any."""
+        request, rows = request.distinct()
+        if shown is None:
+            solves, flows = self._solve(request, cancel), []
         else:
-            indices = aggregate_index(study, solves.index).tolist()
-            designs = [
-                replace(
-                    best_case,
-                    operation=operation,
-                    status="simulated",
-                    shortage_index=indices[k],
-                    scenario_indices=self._by_scenario(solves.index[:, k]),
-                )
-                for k, best_case in enumerate(self.describe(self.evaluate(sizes, cancel)))
-            ]
-        if not request.schedules:
-            yield from designs
-            return
-        scenario = study.scenarios[request.scenarios[0]]
-        inflows = study.inflows(scenario)
-        for design, row, arc_flows in zip(designs, sizes, flows, strict=True):
-            by_period = arc_flows.reshape(study.calendar.periods, -1)
-            schedule = build_schedule(study, self._basin.lowering, scenario, inflows, by_period)
-            performance = measure(study, row, scenario, schedule)
-            yield replace(design, schedule=schedule, performance=performance)
-
-    def _solve_all_scenarios(
-        self, request: Request, cancel: Cancel | None
-    ) -> tuple[Solves, Floats]:
-        """Also gives the flows of the request's own scenario, (designs, periods * arcs)."""
-        everything, (own,) = range(len(self._study.scenarios)), request.scenarios
-        if not request.schedules:
-            solves = self._solve(replace(request, scenarios=everything), cancel)
-            return solves, solves.flows[own]
-        detailed = self._solve(request, cancel)
-        before, after = (
-            [self._solve(replace(request, scenarios=others, schedules=False), cancel)]
-            if others
-            else []
-            for others in (everything[:own], everything[own + 1 :])
-        )
-        bare = replace(detailed, flows=detailed.flows[..., :0])
-        return Solves.join([*before, bare, *after], axis=0), detailed.flows[0]
+            detailed = self._solve(replace(request, scenarios=[shown], schedules=True), cancel)
+            before, after = (
+                [self._solve(replace(request, scenarios=others), cancel)] if others else []
+                for others in (request.scenarios[:shown], request.scenarios[shown + 1 :])
+            )
+            solves = Solves.join([*before, detailed.without_flows(), *after], axis=0)
+            flows = [detailed.flows[0, row] for row in rows]
+        if bound and not OPERATIONS[request.operation].foresight:
+            optimal = replace(request, operation="optimal", rules=None, itemised=False)
+            best = self._solve(optimal, cancel)
+            solves = replace(solves, bound=best.bound, marginal_values=best.marginal_values)
+        return aggregate(self.study, request, solves).take(rows), flows
 
     def _solve(self, request: Request, cancel: Cancel | None) -> Solves:
         started = time.perf_counter()
@@ -174,39 +274,3 @@ class Evaluator:
             statuses = Counter[str](STATUSES[code] for code in solves.status.ravel().tolist())
             self._observer(dict(statuses), int(solves.sweeps.sum()), time.perf_counter() - started)
         return solves
-
-    def _batches(self, sizes: Floats, *, schedules: bool) -> Iterator[Floats]:
-        arcs = len(self._basin.lowering.arcs)
-        numbers = len(self._study.scenarios) * (4 * arcs + 3 * len(self._basin.planes.probes) + 32)
-        numbers += self._study.calendar.periods * arcs * schedules
-        count = max(1, _BATCH_BYTES // (8 * numbers))
-        # Whole SIMD groups, for two threads at least.
-        group = 2 * Options().max_lanes
-        count -= count % group if count > group else 0
-        sizes = np.asarray(sizes, dtype=np.float64)
-        return (sizes[first : first + count] for first in range(0, len(sizes), count))
-
-    def _by_scenario(self, indices: Floats) -> dict[str, float]:
-        if len(indices) == 1:
-            return {}
-        return dict(zip((s.name for s in self._study.scenarios), indices.tolist(), strict=True))
-
-
-def _is_count(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
-
-
-def _check(study: Study, operation: str, look_ahead: int | None, scenario: str | None) -> None:
-    faults = []
-    if operation not in OPERATIONS:
-        cure = f"use one of {', '.join(OPERATIONS)}"
-        faults.append(Fault("operation", f"{shown(operation)} is not an operation; {cure}"))
-    if look_ahead is not None and not _is_count(look_ahead):
-        message = f"give a whole number of periods, 1 or more, not {shown(look_ahead)}"
-        faults.append(Fault("look_ahead", message))
-    names = [known.name for known in study.scenarios]
-    if scenario is not None and scenario not in names:
-        message = f"there is no scenario {shown(scenario)}; {offer(scenario, names)}"
-        faults.append(Fault("scenario", message))
-    if faults:
-        raise StudyError(faults)

@@ -1,19 +1,19 @@
 """A study's network as the nodes and arcs that the solver works on.
 
 The solver's network is smaller than the study's, with the same optimum:
-- a demand served by one unlimited link is a single arc, with no node of its own;
-- a junction that no link draws from, there or further down, counts as outside the basin;
+- a demand served by one free, unlimited link is a single arc, with no node of its own;
+- a junction with no link, loss or minimum flow, there or further down, counts as outside the basin;
 - a junction whose only water is one river joins the node that the river comes from.
 """
 
 from collections import Counter
 from dataclasses import dataclass
-from graphlib import TopologicalSorter
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.operation.arcs import Arc, DeliveryArc, LinkArc, RiverArc, StorageArc
-from basinplan.study.model import Junction, Link, Reservoir, Study
+from basinplan.study.model import Junction, Link, Reservoir, Scenario, Study
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,14 +22,34 @@ class Lowering:
     # the rest. Find an arc through the fields below, and never by its place in this order.
     arcs: tuple[Arc, ...]
     storage: tuple[StorageArc, ...]  # in the order of the solver's starting storages
+    rivers: tuple[RiverArc, ...]
+    links: tuple[LinkArc, ...]
     arc_of_size: dict[str, int]
+    arc_of_demand: dict[str, int]
+    arc_of_link: dict[str, int]  # a delivery's, for a link that was merged with it
     node_count: int
     inflow_columns: tuple[int, ...]  # the study's node behind each solver node, demands aside
-    upstream_first: tuple[Reservoir | Junction, ...]  # all of the study's nodes
+
+    def inflow(self, study: Study, scenario: Scenario) -> Floats:
+        """(periods, nodes). Each minimum flow is taken from its node and given to the one below,
+        so a node's inflow may be negative. The natural flow always makes that up."""
+        inflow = np.zeros((study.calendar.periods, self.node_count))
+        columns = self.inflow_columns
+        if not study.has_min_flows:
+            inflow[:, : len(columns)] = study.inflows(scenario)[:, columns]
+            return inflow
+        rivers = study.rivers(scenario)
+        inflow[:, : len(columns)] = rivers.inflow[:, columns]
+        minimum = dict(zip((node.name for node in study.nodes), rivers.min_flow.T, strict=True))
+        for river in self.rivers:
+            inflow[:, river.source] -= minimum[river.node.name]
+            if river.destination is not None:
+                inflow[:, river.destination] += minimum[river.node.name]
+        return inflow
 
 
 def lower(study: Study) -> Lowering:
-    order = _upstream_first(study)
+    order = study.upstream_first
     hosts = _hosts(study, order)
     columns = tuple(i for i, node in enumerate(study.nodes) if hosts.get(node.name) == node.name)
     number = {study.nodes[column].name: i for i, column in enumerate(columns)}
@@ -52,9 +72,12 @@ def lower(study: Study) -> Lowering:
     for demand in study.demands:
         feeds = [link for link in study.links if link.destination == demand.name]
         back = place.get(demand.returns_to) if demand.return_fraction > 0 else None
-        # Oversupply could only pay as a way to move water to where no river takes it.
-        ample = all(_river_reaches(place[link.source], back, outlet) for link in feeds)
-        merged = feeds[0] if len(feeds) == 1 and _is_unlimited(feeds[0]) else None
+        # Oversupply could only pay as a way to earn, or to move water to where no river takes it.
+        ample = all(
+            (link.net_cost >= 0).all() and _river_reaches(place[link.source], back, outlet)
+            for link in feeds
+        )
+        merged = feeds[0] if len(feeds) == 1 and _is_plain(feeds[0]) else None
         if merged is None:
             place[demand.name] = node_count
             node_count += 1
@@ -62,35 +85,37 @@ def lower(study: Study) -> Lowering:
         deliveries.append(
             DeliveryArc(demand=demand, link=merged, ample=ample, source=source, destination=back)
         )
-    merged_names = {arc.link.name for arc in deliveries if arc.link is not None}
-    links = [
-        LinkArc(link=link, source=place[link.source], destination=place.get(link.destination))
+    carriers: dict[str, Arc] = {arc.link.name: arc for arc in deliveries if arc.link is not None}
+    links = tuple(
+        LinkArc(
+            link=link,
+            running_factor=study.running_factor,
+            source=place[link.source],
+            destination=place.get(link.destination),
+        )
         for link in study.links
-        if link.name not in merged_names
-    ]
+        if link.name not in carriers
+    )
+    carriers |= {arc.link.name: arc for arc in links}
     arcs: tuple[Arc, ...] = (*storage, *rivers, *deliveries, *links)
+    position = {arc: a for a, arc in enumerate(arcs)}
     return Lowering(
         arcs=arcs,
         storage=storage,
-        arc_of_size={arc.size.name: a for a, arc in enumerate(arcs) if arc.size is not None},
+        rivers=tuple(rivers),
+        links=links,
+        arc_of_size={arc.size.name: position[arc] for arc in arcs if arc.size is not None},
+        arc_of_demand={arc.demand.name: position[arc] for arc in deliveries},
+        arc_of_link={name: position[arc] for name, arc in carriers.items()},
         node_count=node_count,
         inflow_columns=columns,
-        upstream_first=order,
     )
-
-
-def _upstream_first(study: Study) -> tuple[Reservoir | Junction, ...]:
-    by_name = {node.name: node for node in study.nodes}
-    order: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(by_name, ()))
-    for node in study.nodes:
-        if node.downstream is not None:
-            order.add(node.downstream, node.name)
-    return tuple(by_name[name] for name in order.static_order())
 
 
 def _hosts(study: Study, order: tuple[Reservoir | Junction, ...]) -> dict[str, str]:
     """The node that stands for each one in the solver; junctions outside the basin have none."""
     kept = {link.source for link in study.links} | {r.name for r in study.reservoirs}
+    kept |= {node.name for node in order if node.losing or node.min_flow.any()}
     for node in reversed(order):
         if node.downstream in kept:
             kept.add(node.name)
@@ -104,7 +129,9 @@ def _hosts(study: Study, order: tuple[Reservoir | Junction, ...]) -> dict[str, s
     for node in order:
         if node.name in kept:
             host, below = hosts.setdefault(node.name, node.name), node.downstream
-            if below in kept and below not in watered and rivers_in[below] == 1:
+            joins = below in kept and below not in watered and rivers_in[below] == 1
+            # A minimum flow needs an arc to stand on.
+            if below is not None and joins and not node.min_flow.any():
                 hosts[below] = host
     return hosts
 
@@ -116,5 +143,8 @@ def _river_reaches(source: int, goal: int | None, outlet: dict[int, int | None])
     return node == goal
 
 
-def _is_unlimited(link: Link) -> bool:
-    return link.size is None and link.loss < 1 and bool(np.isinf(link.limit).all())
+def _is_plain(link: Link) -> bool:
+    """Whether a link has no limit, delivers something, and has no money or energy to count."""
+    unlimited = link.size is None and bool(np.isinf(link.limit).all())
+    counted = link.hydropower is not None or bool(link.running_cost.any())
+    return unlimited and link.loss < 1 and not counted

@@ -1,8 +1,10 @@
 """What a schedule delivers: the measures that docs/decisions.md defines."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from basinplan.arrays import Floats
+from basinplan.operation.arcs import starting_storage
 from basinplan.operation.results import (
     DemandPerformance,
     Performance,
@@ -17,11 +19,24 @@ ROUNDING = 1e-4
 
 
 def measure(
-    study: Study, design_sizes: Floats, scenario: Scenario, schedule: Schedule
+    study: Study, design_sizes: Floats, scenario: Scenario, schedule: Schedule, min_flows: Floats
 ) -> Performance:
-    """`design_sizes` is (variables,); `schedule` is that design's in `scenario`."""
+    """`design_sizes` is (variables,). `schedule` is that design's in `scenario`, and `min_flows`
+    is (periods, nodes)."""
     sizes = dict(zip(study.size_names, design_sizes.tolist(), strict=True))
-    all_inflow = sum(float(inflow.sum()) for inflow in schedule.inflow.values())
+    mean_inflow = sum(float(np.abs(inflow).mean()) for inflow in schedule.inflow.values())
+    full, empty, stored = {}, {}, {}
+    for reservoir in study.reservoirs:
+        name, limit = reservoir.name, storage_limit(reservoir, sizes)
+        storage = schedule.storage[name]
+        # A huge capacity may stand for no limit; the water that there is then sets the scale.
+        margin = ROUNDING * min(limit.max(), storage.max() + mean_inflow)
+        full[name], empty[name] = storage >= limit - margin, storage <= margin
+        capacity = np.array([sizes.get(name, reservoir.capacity.lower)])
+        first = storage[-1:] if reservoir.cyclic else starting_storage(reservoir, capacity)
+        before = np.concatenate([first, storage[:-1]]) * (1 - reservoir.evaporated_share)
+        stored[name] = np.maximum(storage - before, 0.0)
+    spills = _spills(study, schedule, min_flows, full, stored)
     return Performance(
         scenario=scenario.name,
         demands={
@@ -31,13 +46,12 @@ def measure(
             for demand in study.demands
         },
         reservoirs={
-            reservoir.name: _measure_reservoir(
-                storage_limit(reservoir, sizes),
-                schedule.storage[reservoir.name],
-                schedule.river[reservoir.name],
-                all_inflow,
+            name: ReservoirPerformance(
+                spill=float(spills[name][full[name]].sum()),
+                time_full=int(np.count_nonzero(full[name])) / study.calendar.periods,
+                time_empty=int(np.count_nonzero(empty[name])) / study.calendar.periods,
             )
-            for reservoir in study.reservoirs
+            for name in full
         },
     )
 
@@ -88,14 +102,39 @@ def measure_demand(target: Floats, supply: Floats) -> DemandPerformance:
     )
 
 
-def _measure_reservoir(
-    limit: Floats, storage: Floats, river: Floats, all_inflow: float
-) -> ReservoirPerformance:
-    # A huge capacity may stand for no limit; the water that there is then sets the scale.
-    margin = ROUNDING * min(limit.max(), storage.max() + all_inflow / len(storage))
-    full = storage >= limit - margin
-    return ReservoirPerformance(
-        spill=float(river[full].sum()),
-        time_full=int(np.count_nonzero(full)) / len(storage),
-        time_empty=int(np.count_nonzero(storage <= margin)) / len(storage),
-    )
+def _spills(
+    study: Study,
+    schedule: Schedule,
+    min_flows: Floats,
+    full: dict[str, NDArray[np.bool_]],
+    stored: dict[str, Floats],
+) -> dict[str, Floats]:
+    """The water in each node's river that left a full reservoir, and that nobody uses.
+
+    It is used if a link, a loss or a minimum flow further down needs it in the same period. The
+    rest leaves the basin, or is `stored` by a reservoir below.
+    """
+    # Downstream: how much of each river can have come from full reservoirs, above its minimum.
+    minimum = dict(zip((node.name for node in study.nodes), min_flows.T, strict=True))
+    overflow: dict[str, Floats] = {}
+    arriving: dict[str, Floats] = {}
+    for node in study.upstream_first:
+        name, below = node.name, node.downstream
+        if name not in full and name not in arriving:
+            continue
+        spare = np.maximum(schedule.river[name] - minimum[name], 0.0)
+        overflow[name] = np.minimum(spare, arriving.get(name, 0.0))
+        if name in full:
+            overflow[name] = np.where(full[name], spare, overflow[name])
+        if below is not None:
+            arriving[below] = arriving.get(below, 0.0) + overflow[name]
+    # Upstream: what a node does not use is shared among the rivers that brought it.
+    unused: dict[str, Floats] = {}
+    for node in reversed(study.upstream_first):
+        name, below = node.name, node.downstream
+        if name in overflow and below is None:
+            unused[name] = overflow[name]
+        elif name in overflow and below is not None:
+            left = np.minimum(unused[below] + stored.get(below, 0.0), arriving[below])
+            unused[name] = left * (overflow[name] / np.where(left > 0, arriving[below], np.inf))
+    return unused

@@ -7,21 +7,27 @@ from basinplan.operation.arcs import Volumes
 from basinplan.operation.lowering import Lowering
 from basinplan.operation.results import Schedule
 from basinplan.study.model import Scenario, Study
+from basinplan.study.rivers import Rivers
 
 
 def build_schedule(
-    study: Study, lowering: Lowering, scenario: Scenario, inflows: Floats, flows: Floats
+    study: Study, lowering: Lowering, scenario: Scenario, rivers: Rivers, flows: Floats
 ) -> Schedule:
-    """`inflows` is (periods, the study's nodes), and `flows` is (periods, arcs)."""
+    """`rivers` are the scenario's, and `flows` is (periods * arcs,)."""
     volumes = Volumes()
-    for arc, values in zip(lowering.arcs, np.ascontiguousarray(flows.T), strict=True):
+    by_arc = flows.reshape(study.calendar.periods, -1).T.copy()
+    for arc, values in zip(lowering.arcs, by_arc, strict=True):
         arc.read(values, volumes)
     river, flow, supply = volumes.river, volumes.flow, volumes.supply
     for demand in study.demands:
         supply[demand.name] = np.minimum(supply[demand.name], demand.target * scenario.demand_scale)
-    inflow = {node.name: inflows[:, i].copy() for i, node in enumerate(study.nodes)}
+    inflow = {}
+    for node, gained, minimum in zip(study.nodes, rivers.inflow.T, rivers.min_flow.T, strict=True):
+        inflow[node.name] = gained.copy()
+        if node.min_flow.any():
+            river[node.name] = river[node.name] + minimum
 
-    order = lowering.upstream_first
+    order = study.upstream_first
     # A node that was joined with the one below passes on all that leaves that one.
     for node in reversed(order):
         if node.name not in river and node.downstream in river:

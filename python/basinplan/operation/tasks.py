@@ -1,9 +1,10 @@
-"""Cutting a request into tasks for a cluster's threads."""
+"""Cutting work into batches of bounded memory, and into tasks for a cluster's threads."""
 
 import math
 from dataclasses import replace
 from itertools import pairwise
 
+from basinplan.operation.basin import Basin
 from basinplan.operation.core import Options
 from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.requests import Request
@@ -16,6 +17,18 @@ _TASKS_A_THREAD = 8
 # An operation that plans ahead solves again in every period, in about this many solves' time.
 _SOLVES_TO_PLAN_AHEAD = 30
 _LANES = Options().max_lanes
+# Designs are solved in batches whose results take about this much, however many there are.
+_BATCH_BYTES = 32 * 2**20
+
+
+def batches(basin: Basin, designs: int, *, schedules: bool = False) -> list[slice]:
+    study, arcs = basin.study, len(basin.lowering.arcs)
+    numbers = len(study.scenarios) * (4 * arcs + 3 * len(basin.planes.probes) + 32)
+    numbers += study.calendar.periods * arcs * (schedules or basin.meters.need_flows)
+    count = max(1, _BATCH_BYTES // (8 * numbers))
+    # Whole SIMD groups, for two threads at least.
+    count -= count % (2 * _LANES) if count > 2 * _LANES else 0
+    return [slice(first, first + count) for first in range(0, designs, count)]
 
 
 def split(request: Request, work_of_solve: int, threads: int) -> list[list[Request]]:
