@@ -24,7 +24,7 @@ def measure(
     """`design_sizes` is (variables,). `schedule` is that design's in `scenario`, and `min_flows`
     is (periods, nodes)."""
     sizes = dict(zip(study.size_names, design_sizes.tolist(), strict=True))
-    mean_inflow = sum(float(np.abs(inflow).mean()) for inflow in schedule.inflow.values())
+    mean_inflow = np.abs(list(schedule.inflow.values())).sum() / study.calendar.periods
     full, empty, stored = {}, {}, {}
     for reservoir in study.reservoirs:
         name, limit = reservoir.name, storage_limit(reservoir, sizes)
@@ -32,10 +32,8 @@ def measure(
         # A huge capacity may stand for no limit; the water that there is then sets the scale.
         margin = ROUNDING * min(limit.max(), storage.max() + mean_inflow)
         full[name], empty[name] = storage >= limit - margin, storage <= margin
-        capacity = np.array([sizes.get(name, reservoir.capacity.lower)])
-        first = storage[-1:] if reservoir.cyclic else starting_storage(reservoir, capacity)
-        before = np.concatenate([first, storage[:-1]]) * (1 - reservoir.evaporated_share)
-        stored[name] = np.maximum(storage - before, 0.0)
+        if any(node.downstream == name for node in study.nodes):
+            stored[name] = _stored(reservoir, sizes, storage)
     spills = _spills(study, schedule, min_flows, full, stored)
     return Performance(
         scenario=scenario.name,
@@ -100,6 +98,14 @@ def measure_demand(target: Floats, supply: Floats) -> DemandPerformance:
         longest_drought=int(ends[longest] - starts[longest]),
         longest_drought_start=int(periods[starts[longest]]),
     )
+
+
+def _stored(reservoir: Reservoir, sizes: dict[str, float], storage: Floats) -> Floats:
+    """The water that each period adds to what evaporation left."""
+    capacity = np.array([sizes.get(reservoir.name, reservoir.capacity.lower)])
+    first = storage[-1:] if reservoir.cyclic else starting_storage(reservoir, capacity)
+    left = np.concatenate([first, storage[:-1]]) * (1 - reservoir.evaporated_share)
+    return np.maximum(storage - left, 0.0)
 
 
 def _spills(
