@@ -12,7 +12,7 @@ from basinplan.operation import tasks
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluator import Evaluator
 from basinplan.reading.loading import load_study, parse_study
-from tests.operation.audit import audit_optimum, audit_schedule, referee_index
+from tests.operation.audit import audit_optimum, audit_schedule, plane_heights, referee_index
 from tests.operation.networks import random_sizes
 from tests.operation.studies import one_dam
 
@@ -107,6 +107,19 @@ def test_marginal_values_match_finite_differences_on_the_example(example):
         above, below = found.index[1:].reshape(2, -1)
         slopes = (above - below) / (2 * steps.diagonal())
         assert found.marginal_values[0] == pytest.approx(slopes, rel=0.02)
+
+
+@pytest.mark.parametrize(("periods", "slack"), [(366, 1e-9), (3000, 1e-4)])
+def test_planes_touch_their_designs_under_many_ceilings(periods, slack):
+    rng = np.random.default_rng(periods)
+    lake = {"dead_storage": 80, "ceiling": rng.uniform(0.25, 1, periods).tolist()}
+    inflow = rng.exponential(10, periods).tolist()
+    study = one_dam(inflow, 8, {"min": 80, "max": 200}, reservoir=lake)
+    evaluator = Evaluator(study)
+    found = evaluator.evaluate(random_sizes(study, 8, 0))
+    heights = plane_heights(evaluator, found)
+    assert (heights <= found.index + 1e-9).all()
+    assert heights.diagonal() == pytest.approx(found.lower_bound, rel=slack)
 
 
 def test_a_closed_link_into_a_dry_plant_is_worth_what_its_first_unit_saves():

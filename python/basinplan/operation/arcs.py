@@ -14,9 +14,10 @@ from basinplan.operation.core import ArcData, Kind
 from basinplan.study.model import Demand, Junction, Link, Reservoir
 from basinplan.study.sizes import Size
 
-# A ceiling that changes every period puts as many kinks in the usable storage. They are concave in
-# the index, so a chord across some of them is still a bound.
-MAX_CEILING_KINKS = 16
+# Above a dead pool, each distinct flood ceiling puts a kink in the usable storage, and a plane
+# touches its own design only if it has them all. This many covers a different ceiling for every day
+# of the year. Beyond it, a chord across a few close kinks is a slightly lower bound.
+MAX_CEILING_KINKS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +117,11 @@ class StorageArc(Arc):
         kinks = np.unique(dead / reservoir.ceiling[reservoir.ceiling > 0])
         kinks = kinks[(self.size.lower < kinks) & (kinks < self.size.upper)]
         if len(kinks) > MAX_CEILING_KINKS:
-            kinks = kinks[np.linspace(0, len(kinks) - 1, MAX_CEILING_KINKS).astype(int)]
+            # No chord spans many kinks, or much of the range.
+            half = MAX_CEILING_KINKS // 2
+            by_count = np.linspace(0, len(kinks) - 1, half).astype(np.intp)
+            by_size = np.searchsorted(kinks, np.linspace(kinks[0], kinks[-1], half))
+            kinks = kinks[np.union1d(by_count, by_size)]
         return np.append(kinks, [dead, dead + reservoir.initial_volume])
 
     def starting_water(self, capacity: Floats) -> Floats:
