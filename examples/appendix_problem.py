@@ -16,16 +16,16 @@ from basinplan.study.model import SearchSettings
 from basinplan.study.sizes import Size
 
 PROBLEM = Problem(
-    variables=(Size(name="x1", lower=1, upper=50), Size(name="x2", lower=1, upper=10)),
-    cost=lambda x: 2500 - x[:, 0] ** 2,
+    works=(Size(name="x1", lower=1, upper=50), Size(name="x2", lower=1, upper=10)),
+    works_cost=lambda x, _dates: 2500 - x[:, 0] ** 2,
 )
 
 
 def solve(seed: int = 0) -> ClassicSearch:
     search = ClassicSearch(PROBLEM, SearchSettings(method="classic", seed=seed))
     while search.ending is None:
-        x = search.ask()
-        search.tell(x, SimpleNamespace(index=50 * x[:, 0] * x[:, 1] - x[:, 1]))
+        x = search.ask().sizes
+        search.tell(SimpleNamespace(index=50 * x[:, 0] * x[:, 1] - x[:, 1]))
     return search
 
 
@@ -33,6 +33,8 @@ if __name__ == "__main__":
     search = solve()
     print(f"{'x1':>6} {'x2':>6} {'Z1':>8} {'Z2':>8}")
     for row in search.front:
-        x1, x2 = search.sizes[row]
-        print(f"{x1:6.2f} {x2:6.2f} {search.cost[row]:8.1f} {search.index[row]:8.1f}")
+        x1, x2 = search.archive.designs[row]
+        print(
+            f"{x1:6.2f} {x2:6.2f} {search.archive.cost[row]:8.1f} {search.archive.index[row]:8.1f}"
+        )
     print(f"{len(search.front)} designs after {search.generation} generations")

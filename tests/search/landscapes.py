@@ -33,7 +33,7 @@ class Landscape:
         )
         self.problem = Problem(self.variables, self.cost, knots)
 
-    def cost(self, sizes):
+    def cost(self, sizes, dates=None):
         columns = zip(self.variables, sizes.T, strict=True)
         return sum((v.cost(column) for v, column in columns), np.zeros(len(sizes)))
 
@@ -55,6 +55,7 @@ class Landscape:
         ]
         return SimpleNamespace(
             index=index + blur,
+            money_weight=np.zeros(len(sizes)),
             plane_offset=index - blur - (slopes * np.maximum(sizes - self.dead, 0)).sum(axis=1),
             plane=np.hstack([sizes[:, :0], *pieces]),
         )
@@ -64,8 +65,8 @@ class Landscape:
 
     def generations(self, search):
         while search.ending is None:
-            sizes = search.ask()
-            search.tell(sizes, self.scores(sizes))
+            sizes = search.ask().sizes
+            search.tell(self.scores(sizes))
             yield search
 
     def solve(self, method=GuidedSearch, **settings):
@@ -134,7 +135,7 @@ def random_landscape(seed, count, costs=("linear",), options=0.0, dead=0.0, supp
 
 
 def front_of(search):
-    return np.column_stack([search.cost[search.front], search.index[search.front]])
+    return np.column_stack([search.archive.cost[search.front], search.archive.index[search.front]])
 
 
 def undominated(designs):

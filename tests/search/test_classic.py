@@ -15,7 +15,7 @@ def test_the_appendix_problem_reaches_its_true_front(seed):
     search = runpy.run_path(EXAMPLE)["solve"](seed)
     x1 = np.linspace(1, 50, 2000)
     assert search.ending == "stagnation"
-    assert np.mean(search.sizes[search.front, 1] == 1) > 0.8
+    assert np.mean(search.archive.designs[search.front, 1] == 1) > 0.8
     assert epsilon(front_of(search), np.column_stack([2500 - x1**2, 50 * x1 - 1])) < 0.03
 
 
@@ -34,8 +34,11 @@ def test_it_stops_after_ten_calm_generations_in_a_row_and_no_sooner():
 
 def test_the_front_is_that_of_all_generations_and_no_design_is_solved_twice():
     search = random_landscape(1, 3, COSTS).solve(ClassicSearch)
-    assert len(np.unique(search.sizes, axis=0)) == len(search.sizes)
-    assert epsilon(front_of(search), np.column_stack([search.cost, search.index])) < 1e-5
+    assert len(np.unique(search.archive.designs, axis=0)) == len(search.archive.designs)
+    assert (
+        epsilon(front_of(search), np.column_stack([search.archive.cost, search.archive.index]))
+        < 1e-5
+    )
     assert search.front_gap is None
 
 
@@ -43,7 +46,7 @@ def test_few_options_are_exhausted():
     landscape = random_landscape(2, 2, options=1)
     search = landscape.solve(ClassicSearch)
     assert search.ending == "exhausted"
-    assert len(search.sizes) == len(landscape.every_design())
+    assert len(search.archive.designs) == len(landscape.every_design())
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def assert_proven(landscape, designs, generations=None, **settings):
     cost, index = search.bound().T
     spanned = designs[(designs[:, 0] >= cost[0]) & (designs[:, 0] <= cost[-1])]
     assert (np.interp(spanned[:, 0], cost, index) <= spanned[:, 1] + 1e-9).all()
-    assert len(np.unique(search.sizes, axis=0)) == len(search.sizes)
+    assert len(np.unique(search.archive.designs, axis=0)) == len(search.archive.designs)
     return search
 
 
@@ -71,7 +71,7 @@ def test_a_curved_cost_is_proven_when_the_range_goes_far_past_any_useful_size(ex
     designs = np.column_stack([landscape.cost(useful), landscape.index(useful)])
     search = assert_proven(landscape, designs)
     assert search.ending == "tolerance"
-    assert search.cost[search.front[-1]] <= 1.01 * (1 + 2**exponent)
+    assert search.archive.cost[search.front[-1]] <= 1.01 * (1 + 2**exponent)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -79,7 +79,7 @@ def test_the_gap_is_proven_for_mixes_of_costs_options_and_kinks(seed):
     landscape = random_landscape(seed, 3, COSTS, options=0.4, dead=0.5, supply=1 + seed % 3)
     search = assert_proven(landscape, landscape.every_design(), tolerance=0.01, seed=seed)
     assert search.front_gap <= 0.01
-    for variable, column in zip(landscape.variables, search.sizes.T, strict=True):
+    for variable, column in zip(landscape.variables, search.archive.designs.T, strict=True):
         assert set(column) <= set(variable.options or column)
         assert variable.lower <= column.min() <= column.max() <= variable.upper
 
@@ -89,7 +89,7 @@ def test_the_gap_is_proven_against_a_joint_qp(count, tolerance):
     landscape = random_landscape(5, count)
     search = assert_proven(landscape, joint_front(landscape, 60), tolerance=tolerance)
     assert search.ending == "tolerance"
-    assert len(search.sizes) < 4 / tolerance + 20 * count
+    assert len(search.archive.designs) < 4 / tolerance + 20 * count
 
 
 @pytest.mark.parametrize("listed", [True, False])
@@ -103,7 +103,7 @@ def test_with_no_tolerance_the_front_of_options_is_exact(seed, listed, monkeypat
     assert isinstance(search.prover, census.Census if listed else tree.Tree)
     assert search.ending == "exhausted"
     assert search.front_gap < 1e-5
-    assert len(search.sizes) < len(designs) / 2
+    assert len(search.archive.designs) < len(designs) / 2
 
 
 def test_the_bound_is_as_close_to_the_front_as_the_gap_says():
@@ -142,10 +142,10 @@ def test_without_planes_no_small_gap_is_claimed():
     landscape = random_landscape(10, 2)
     search = landscape.search()
     while search.ending is None:
-        sizes = search.ask()
+        sizes = search.ask().sizes
         scores = landscape.scores(sizes)
         scores.plane_offset[:] = -np.inf
-        search.tell(sizes, scores)
+        search.tell(scores)
     assert search.ending == "stagnation"
     assert search.front_gap > 0.1
 
@@ -153,10 +153,10 @@ def test_without_planes_no_small_gap_is_claimed():
 def test_scores_that_contradict_the_planes_prove_nothing():
     landscape = random_landscape(10, 2)
     search = landscape.search()
-    sizes = search.ask()
+    sizes = search.ask().sizes
     scores = landscape.scores(sizes)
     scores.index[4] = scores.index.min()
-    search.tell(sizes, scores)
+    search.tell(scores)
     assert 4 in search.front
     assert search.front_gap is None
 
@@ -170,21 +170,21 @@ def test_the_front_ends_where_the_shortage_does(upper):
     landscape = Landscape(variables, np.array([[0.1, 0.1, 0]]), np.array([3.0]), np.zeros(3))
     search = landscape.solve()
     assert search.ending == "tolerance"
-    assert search.index[search.front[-1]] < 2e-6
-    assert search.cost[search.front[-1]] == pytest.approx(30, rel=0.006)
+    assert search.archive.index[search.front[-1]] < 2e-6
+    assert search.archive.cost[search.front[-1]] == pytest.approx(30, rel=0.006)
 
 
 def test_sizes_that_cost_nothing_are_built_in_full():
     landscape = random_landscape(11, 3, ["free", "existing"])
     search = landscape.solve()
     free = [v.upper if v.cost.per_unit == 0 else v.cost.existing for v in landscape.variables]
-    assert search.sizes.min(axis=0).tolist() == free
+    assert search.archive.designs.min(axis=0).tolist() == free
 
 
 @pytest.mark.parametrize("population", [2, 20, 100])
 def test_no_generation_outgrows_the_population(population):
     landscape = random_landscape(12, 2)
     search = landscape.search(population=population, tolerance=0.01)
-    solves = [0, *(len(search.sizes) for _ in landscape.generations(search))]
+    solves = [0, *(len(search.archive.designs) for _ in landscape.generations(search))]
     assert search.ending == "tolerance"
     assert np.diff(solves).max() <= population

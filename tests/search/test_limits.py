@@ -51,23 +51,23 @@ def test_caps_that_nothing_meets_give_the_nearest_design(method, caps, nearest):
     search = one_work().solve(method, **caps)
     assert search.ending == "limits_unmet"
     assert (len(search.front), search.front_gap, len(search.bound())) == (0, None, 0)
-    assert search.sizes[search.nearest, 0] == pytest.approx(nearest, rel=0.02)
+    assert search.archive.designs[search.nearest, 0] == pytest.approx(nearest, rel=0.02)
 
 
 def test_a_narrow_window_between_the_caps_is_found():
     search = one_work().solve(max_cost=10.02, max_shortage_index=4)
-    assert search.cost[search.front[[0, -1]]] == pytest.approx([10, 10.02], abs=2e-4)
+    assert search.archive.cost[search.front[[0, -1]]] == pytest.approx([10, 10.02], abs=2e-4)
 
 
 def test_a_cap_of_zero_gives_the_cheapest_design_without_shortage():
     search = one_work(upper=500).solve(max_shortage_index=0)
-    assert search.cost[search.front] == pytest.approx([30], rel=0.002)
+    assert search.archive.cost[search.front] == pytest.approx([30], rel=0.002)
 
 
 @both
 def test_an_option_that_costs_exactly_the_budget_is_on_the_front(method):
     search = one_work(options=(5, 10, 20)).solve(method, max_cost=10)
-    assert search.cost[search.front].tolist() == [5, 10]
+    assert search.archive.cost[search.front].tolist() == [5, 10]
 
 
 @both
@@ -84,6 +84,6 @@ def test_an_option_that_costs_exactly_the_budget_is_on_the_front(method):
 def test_a_front_of_one_point_ends_at_once(method, landscape, size):
     search = landscape.solve(method)
     assert search.ending == "exhausted"
-    assert search.sizes[search.front].tolist() == [[size]]
+    assert search.archive.designs[search.front].tolist() == [[size]]
     assert search.generation <= (1 if method is GuidedSearch else 2)
     assert search.front_gap == (0 if method is GuidedSearch else None)

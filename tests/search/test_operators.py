@@ -36,7 +36,7 @@ def test_steps_within_the_solvers_accuracy_add_up_before_they_count():
 
 def test_a_cost_that_rounds_over_the_cap_meets_it():
     cost = np.array([0.1 + 0.2, 0.3001])
-    met = pareto.within_caps(cost, np.zeros(2), SearchSettings(max_cost=0.3))
+    met = pareto.within_caps(cost, np.zeros(2), pareto.caps(SearchSettings(max_cost=0.3)))
     assert met.tolist() == [True, False]
 
 

@@ -63,8 +63,8 @@ def search_against(study, evaluator, designs, slack):
     """Run the search, checking that no generation claims a gap below the true one."""
     search = GuidedSearch(Problem(study.variables, study.cost, evaluator.knots), study.search)
     while search.ending is None:
-        sizes = search.ask()
-        search.tell(sizes, evaluator.evaluate(sizes))
+        sizes = search.ask().sizes
+        search.tell(evaluator.evaluate(sizes))
         if len(search.front) > 1:
             assert epsilon(front_of(search), designs) <= search.front_gap + slack
     return search
@@ -79,7 +79,9 @@ def test_the_gap_holds_against_brute_force(seed):
         designs = np.column_stack([study.cost(sizes), evaluator.evaluate(sizes).index])
         search = search_against(study, evaluator, designs, slack=1e-9)
     assert search.front_gap <= 0.005
-    assert search.index[search.front[-1]] <= designs[:, 1].min() + 0.005 * np.ptp(designs[:, 1])
+    assert search.archive.index[search.front[-1]] <= designs[:, 1].min() + 0.005 * np.ptp(
+        designs[:, 1]
+    )
 
 
 @pytest.mark.parametrize(
@@ -100,4 +102,4 @@ def test_reference_fronts_are_met_within_their_solves(shared, case, solves, seed
             seeded = with_search(study, seed=seed)
             search = search_against(seeded, evaluator, np.array(expected["front"]), slack=1e-7)
             assert search.front_gap <= 0.005
-            assert len(search.sizes) <= solves
+            assert len(search.archive.designs) <= solves

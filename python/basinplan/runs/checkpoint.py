@@ -1,28 +1,251 @@
-"""A runner's state as bytes: a NumPy .npz archive of arrays, with the other values as JSON."""
+"""The stored form of a search between two generations, and the migrations from earlier forms.
+
+A checkpoint is a NumPy .npz archive with no pickle. Arrays are its entries `section.name`. All
+other values are JSON in the entry `header`: `{"format": n, "values": {section: {name: value}}}`.
+
+Every stored name is written out in this module, so renaming an attribute changes no format. To
+change what is stored, raise `FORMAT` and add a step to `_MIGRATIONS`.
+"""
 
 import io
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-FORMAT = 1
+from basinplan.operation.evaluation import Evaluation
+from basinplan.runs.updates import Progress
+from basinplan.search.archive import Archive, Solves
+from basinplan.search.base import Search
+from basinplan.search.bounds import Bounds
+from basinplan.search.classic import ClassicSearch
+from basinplan.search.guided import GuidedSearch, Milestone
+from basinplan.search.planes import Planes
+from basinplan.search.problem import NO_PRICE
+
+FORMAT = 2
 HEADER = "header"
 
-# Sections of named values, each an array or something that JSON can hold.
-State = Mapping[str, Mapping[str, Any]]
+# Named values, each an array or something that JSON can hold.
+Section = dict[str, Any]
+Sections = dict[str, Section]
+
+# The columns of a row of the history, each with its field of `Progress`.
+_HISTORY = (
+    "generation",
+    "front_size",
+    "hypervolume",
+    "variation_rate",
+    "front_gap",
+    "solves",
+    "seconds",
+)
+# The entries of the section `kept`, each with its field of `Evaluation`.
+_KEPT = {
+    "sizes": "sizes",
+    "index": "index",
+    "lower_bound": "lower_bound",
+    "status": "status",
+    "marginal_values": "marginal_values",
+    "scenario_indices": "scenario_indices",
+    "plane_offset": "plane_offset",
+    "plane": "plane",
+    "price": "price",
+    "money_weight": "money_weight",
+    "running_cost": "running_cost",
+    "income": "income",
+    "energy": "energy",
+    "failed_periods": "failed_periods",
+}
 
 
 class CheckpointError(ValueError):
     """The bytes are not a checkpoint from which this version can resume this study."""
 
 
-def pack(state: State) -> bytes:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Checkpoint:
+    search: Search
+    history: tuple[Progress, ...] = ()
+    kept: Evaluation | None = None  # the solver's full results for the solves that may be reported
+    closing: Any = None  # JSON values, for the work that follows the search
+
+
+def write(checkpoint: Checkpoint) -> bytes:
+    search, kept = checkpoint.search, checkpoint.kept
+    history = [[getattr(progress, name) for name in _HISTORY] for progress in checkpoint.history]
+    sections = {
+        "run": {"task": _task(search), "history": history, "closing": checkpoint.closing},
+        "search": _search_section(search),
+        "kept": {name: getattr(kept, field) for name, field in _KEPT.items()} if kept else {},
+    }
+    if isinstance(search, GuidedSearch):
+        sections["guided"] = _guided_section(search)
+    elif isinstance(search, ClassicSearch):
+        sections["classic"] = _classic_section(search)
+    return _pack(sections)
+
+
+def read(stored: bytes, search: Search) -> Checkpoint:
+    """Bring a `search` that has not yet started to where the stored one was."""
+    try:
+        version, sections = _unpack(stored)
+        if version != FORMAT and version not in _MIGRATIONS:
+            raise CheckpointError(
+                f"the checkpoint has format {version} and this basinplan reads format {FORMAT}: "
+                "resume it with the version that wrote it, or start the run again"
+            )
+        for earlier in range(version, FORMAT):
+            sections = _MIGRATIONS[earlier](sections)
+        run, kept = sections["run"], sections["kept"]
+        if run["task"] != _task(search):
+            raise CheckpointError("the checkpoint belongs to another study: start the run again")
+        _restore_search(search, sections["search"])
+        if isinstance(search, GuidedSearch):
+            _restore_guided(search, sections["guided"])
+        elif isinstance(search, ClassicSearch):
+            _restore_classic(search, sections["classic"])
+        return Checkpoint(
+            search=search,
+            history=tuple(Progress(**dict(zip(_HISTORY, r, strict=True))) for r in run["history"]),
+            kept=Evaluation(**{_KEPT[name]: kept[name] for name in kept}) if kept else None,
+            closing=run["closing"],
+        )
+    except CheckpointError:
+        raise
+    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise CheckpointError("the checkpoint is damaged: start the run again") from error
+
+
+def _task(search: Search) -> Section:
+    """Enough of the study to notice a checkpoint that is handed to the wrong one."""
+    return {
+        "method": search.settings.method,
+        "seed": search.settings.seed,
+        "ranges": [[work.name, work.lower, work.upper] for work in search.problem.works],
+        "phases": len(search.problem.phases),
+        "has_prices": search.problem.pricing is not None,
+    }
+
+
+def _search_section(search: Search) -> Section:
+    archive = search.archive
+    return {
+        "generation": search.generation,
+        "first_generation": search.first_generation,
+        "variation_rate": search.variation_rate,
+        "ending": search.ending,
+        "random": search.random.bit_generator.state,
+        "offspring": search.offspring,
+        "designs": archive.designs,
+        "solve_phase": archive.solves.phase,
+        "solve_sizes": archive.solves.sizes,
+        "solve_price": archive.solves.price,
+        "solve_index": archive.solve_index,
+        "solve_running_cost": archive.solve_running,
+    }
+
+
+def _restore_search(search: Search, stored: Section) -> None:
+    search.generation = stored["generation"]
+    search.first_generation = stored["first_generation"]
+    search.variation_rate = stored["variation_rate"]
+    search.ending = stored["ending"]
+    search.random.bit_generator.state = stored["random"]
+    search.offspring = stored["offspring"]
+    solves = Solves(stored["solve_phase"], stored["solve_sizes"], stored["solve_price"])
+    results = stored["solve_index"], stored["solve_running_cost"]
+    search.set_archive(Archive(search.problem, stored["designs"], solves, *results))
+
+
+def _classic_section(search: ClassicSearch) -> Section:
+    return {"chromosomes": search.chromosomes, "steady_generations": search.steady_generations}
+
+
+def _restore_classic(search: ClassicSearch, stored: Section) -> None:
+    search.chromosomes = stored["chromosomes"]
+    search.steady_generations = stored["steady_generations"]
+
+
+def _guided_section(search: GuidedSearch) -> Section:
+    milestone = search.milestone
+    section = {
+        "gap": search.gap,
+        "milestone": np.array([milestone.cost_span, milestone.index_span, milestone.excess]),
+        "stalled_generations": search.stalled_generations,
+        "tail_generations": search.tail_generations,
+        **search.prover.save(),
+    }
+    for phase, planes in enumerate(search.bounds.planes):
+        section[f"heights_{phase}"] = planes.heights
+        section[f"slopes_{phase}"] = planes.slopes
+        section[f"money_weights_{phase}"] = planes.money_weights
+    return section
+
+
+def _restore_guided(search: GuidedSearch, stored: Section) -> None:
+    problem = search.problem
+    cost_span, index_span, excess = stored["milestone"].tolist()
+    search.gap = stored["gap"]
+    search.milestone = Milestone(cost_span=cost_span, index_span=index_span, excess=excess)
+    search.stalled_generations = stored["stalled_generations"]
+    search.tail_generations = stored["tail_generations"]
+    search.prover = search.prover.load(stored)
+    planes = (
+        Planes(problem.knots, *(stored[f"{n}_{k}"] for n in ("heights", "slopes", "money_weights")))
+        for k in range(len(problem.phases))
+    )
+    search.bounds = Bounds(problem, tuple(planes))
+
+
+def _from_format_1(sections: Sections) -> Sections:
+    """Format 1 knew no phases or prices, so each design was one solve."""
+    run, old = sections["run"], sections["search"]
+    method, seed, ranges = run["task"]
+    task = {"method": method, "seed": seed, "ranges": ranges, "phases": 1, "has_prices": False}
+    count = len(old["sizes"])
+    new = {
+        "run": {"task": task, "history": run["history"], "closing": run.get("closing")},
+        "kept": sections["kept"],
+        "search": {
+            **{name: old[name] for name in ("generation", "variation_rate", "ending", "random")},
+            "first_generation": run["history"][0][_HISTORY.index("solves")] if count else 0,
+            "offspring": old.get("offspring", old["sizes"][:0]),
+            "designs": old["sizes"],
+            "solve_phase": np.zeros(count, dtype=np.intp),
+            "solve_sizes": old["sizes"],
+            "solve_price": np.full(count, NO_PRICE),
+            "solve_index": old["index"],
+            "solve_running_cost": np.zeros(count),
+        },
+    }
+    if method == "classic":
+        new["classic"] = {"chromosomes": old["chromosomes"], "steady_generations": old["calm"]}
+    else:
+        new["guided"] = {
+            "gap": old["gap"],
+            "milestone": old["record"],
+            "stalled_generations": old["idle"],
+            "tail_generations": old["overtime"],
+            "heights_0": old["heights"],
+            "slopes_0": old["slopes"],
+            "money_weights_0": np.zeros(len(old["heights"])),
+            **{name: old[name] for name in old if name.startswith(("box_", "census_"))},
+        }
+    return new
+
+
+# Each turns the sections of its format into those of the next.
+_MIGRATIONS: dict[int, Callable[[Sections], Sections]] = {1: _from_format_1}
+
+
+def _pack(sections: Sections) -> bytes:
     arrays: dict[str, Any] = {}
-    values: dict[str, dict[str, Any]] = {section: {} for section in state}
-    for section, entries in state.items():
+    values: Sections = {section: {} for section in sections}
+    for section, entries in sections.items():
         for name, value in entries.items():
             if isinstance(value, np.ndarray):
                 arrays[f"{section}.{name}"] = value
@@ -35,20 +258,11 @@ def pack(state: State) -> bytes:
     return stream.getvalue()
 
 
-def unpack(checkpoint: bytes) -> State:
-    try:
-        with np.load(io.BytesIO(checkpoint), allow_pickle=False) as archive:
-            arrays = dict(archive)
-        header = json.loads(arrays.pop(HEADER).tobytes())
-        version, state = header["format"], header["values"]
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise CheckpointError("the checkpoint is damaged: start the run again") from error
-    if version != FORMAT:
-        raise CheckpointError(
-            f"the checkpoint has format {version} and this basinplan reads format {FORMAT}: "
-            "resume it with the version that wrote it, or start the run again"
-        )
+def _unpack(stored: bytes) -> tuple[int, Sections]:
+    with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays.pop(HEADER).tobytes())
     for key, array in arrays.items():
         section, name = key.split(".")
-        state[section][name] = array
-    return dict(state)
+        header["values"][section][name] = array
+    return header["format"], header["values"]

@@ -9,7 +9,7 @@ from basinplan.advice.closing import ClosingWork
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluator import Evaluator
 from basinplan.runs.outcome import last_update, with_picks
-from basinplan.runs.searching import StudySearch, _cancel_after
+from basinplan.runs.searching import StudySearch, cancel_after
 from basinplan.runs.updates import Closing, Plan, Update
 from basinplan.study.model import Study
 
@@ -90,7 +90,7 @@ class Runner:
                 return
         started = time.perf_counter()
         try:
-            with _cancel_after(left, cancel) as stop:
+            with cancel_after(left, cancel) as stop:
                 self._closing.run(stop, on_closing)
         except Cancelled:
             is_late = left is not None and time.perf_counter() - started >= left

@@ -4,8 +4,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import astuple, fields, replace
-from functools import partial
 from typing import Any
 
 import moocore
@@ -16,13 +14,14 @@ from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluation import Evaluation
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design
-from basinplan.runs.checkpoint import CheckpointError, State, pack, unpack
+from basinplan.runs.checkpoint import Checkpoint, read, write
+from basinplan.runs.study_problem import StudyProblem
 from basinplan.runs.updates import Plan, Point, Progress, StopReason, Update
-from basinplan.search.base import Search
+from basinplan.search.base import Interrupted, Search
 from basinplan.search.classic import ClassicSearch
 from basinplan.search.guided import GuidedSearch
 from basinplan.search.planes import Planes
-from basinplan.search.problem import Problem, Rows
+from basinplan.search.problem import Rows
 from basinplan.study.model import Study
 
 # The hypervolume's box reaches this far past the worst values, so that a front's ends count.
@@ -37,17 +36,16 @@ class StudySearch:
 
     def __init__(self, study: Study, evaluator: Evaluator, checkpoint: bytes | None = None) -> None:
         self._study = study
-        self._evaluator = evaluator
-        problem = Problem(study.variables, study.cost, evaluator.knots)
+        self._task = StudyProblem(study, evaluator)
         method = ClassicSearch if study.search.method == "classic" else GuidedSearch
-        self._search: Search = method(problem, study.search)
-        self.history: tuple[Progress, ...] = ()
-        self.closing: Any = None  # what was given to `checkpoint`, after a restart
-        # Full results are kept only for undominated designs: they grow with the scenarios.
-        self._kept: Evaluation | None = None
-        self._designs: dict[int, Design] = {}  # those already described, by the search's row
-        if checkpoint is not None:
-            self._load(unpack(checkpoint))
+        search = method(self._task.problem, study.search)
+        start = Checkpoint(search=search) if checkpoint is None else read(checkpoint, search)
+        self.history = start.history
+        self.closing = start.closing  # what was given to `checkpoint`, after a restart
+        self._search, self._kept = start.search, start.kept
+        self._designs: dict[int, Design] = {}  # the undominated ones, by their row in the archive
+        if start.kept is not None:
+            self._adopt(start.search, start.kept, _kept_solves(start.search))
 
     def advance(self, cancel: Cancel | None = None) -> None:
         """Run one generation. After any exception, `Cancelled` included, nothing has changed.
@@ -57,20 +55,24 @@ class StudySearch:
         started, limit = time.perf_counter(), self._study.search.max_seconds
         earlier = self.history[-1].seconds if self.history else 0.0
         left = limit + GRACE_SECONDS - earlier if limit is not None and self.history else None
-        before = self._search.save(), self._kept, self._designs
         try:
-            with _cancel_after(left, cancel or Cancel()) as stop:
+            with cancel_after(left, cancel or Cancel()) as stop:
                 self._run_generation(stop)
-            progress = self._progress()
-        except BaseException as error:
-            saved, self._kept, self._designs = before
-            self._search.load(saved)
-            is_late = left is not None and time.perf_counter() - started >= left
-            if not (isinstance(error, Cancelled) and is_late):
-                raise
-            progress = replace(self._progress(), variation_rate=0.0)
-        seconds = earlier + time.perf_counter() - started
-        self.history = (*self.history, replace(progress, seconds=seconds))
+            variation_rate = self._search.variation_rate
+        except (Cancelled, Interrupted):
+            if left is None or time.perf_counter() - started < left:
+                raise Cancelled from None
+            variation_rate = 0.0
+        progress = Progress(
+            generation=len(self.history) + 1,
+            front_size=len(self._search.front),
+            hypervolume=_hypervolume(self._search),
+            variation_rate=variation_rate,
+            front_gap=self._search.front_gap,
+            solves=len(self._search.archive.solves),
+            seconds=earlier + time.perf_counter() - started,
+        )
+        self.history = (*self.history, progress)
 
     @property
     def stop_reason(self) -> StopReason | None:
@@ -93,9 +95,10 @@ class StudySearch:
     @property
     def planes(self) -> tuple[Planes, ...]:
         """Each phase's planes from the solves so far. The classic search keeps none."""
-        if isinstance(self._search, GuidedSearch):
-            return (self._search.planes,)
-        return (Planes.none(self._evaluator.knots),)
+        search = self._search
+        if isinstance(search, GuidedSearch):
+            return search.bounds.planes
+        return (Planes.none(search.problem.knots),) * len(search.problem.phases)
 
     def update(self, plan: Plan | None = None) -> Update:
         """The latest generation's news."""
@@ -107,13 +110,13 @@ class StudySearch:
         return Plan(
             front=self.front,
             generations=len(self.history),
-            solves=len(search.cost),
+            solves=len(search.archive.solves),
             front_gap=search.front_gap,
             seconds=self.history[-1].seconds if self.history else 0.0,
             stop_reason=reason,
             nearest=None if search.nearest is None else self._designs[search.nearest],
             bound=_points(search.bound()),
-            first_generation=_points(self._first_generation()),
+            first_generation=_points(_first_generation(search)),
             history=self.history,
         )
 
@@ -122,85 +125,58 @@ class StudySearch:
 
         `closing` is any JSON value. It comes back as the new search's `closing`.
         """
-        kept, history = self._kept, [astuple(progress) for progress in self.history]
-        return pack(
-            {
-                "run": {"task": self._task(), "history": history, "closing": closing},
-                "search": self._search.save(),
-                "kept": {f.name: getattr(kept, f.name) for f in fields(kept)} if kept else {},
-            }
-        )
-
-    def _load(self, state: State) -> None:
-        if state["run"]["task"] != self._task():
-            raise CheckpointError("the checkpoint belongs to another study: start the run again")
-        names = [field.name for field in fields(Progress)]
-        self.history = tuple(
-            Progress(**dict(zip(names, row, strict=False))) for row in state["run"]["history"]
-        )
-        self.closing = state["run"].get("closing")
-        self._search.load(state["search"])
-        if state["kept"]:
-            self._keep(Evaluation(**state["kept"]), self._search.undominated)
-
-    def _task(self) -> list[object]:
-        """Enough of the study to notice a checkpoint that is handed to the wrong one."""
-        ranges = [[v.name, v.lower, v.upper] for v in self._study.variables]
-        return [self._study.search.method, self._study.search.seed, ranges]
+        search, history = self._search, self.history
+        return write(Checkpoint(search=search, history=history, kept=self._kept, closing=closing))
 
     def _run_generation(self, cancel: Cancel) -> None:
-        search, interrupt = self._search, partial(_raise_if_set, cancel)
-        interrupt()
-        held, solved = search.undominated, len(search.cost)
-        sizes = search.ask(interrupt)
-        evaluation = self._evaluator.evaluate(sizes, cancel=cancel)
-        search.tell(sizes, evaluation, interrupt)
-        self._keep(
-            evaluation if self._kept is None else Evaluation.join([self._kept, evaluation]),
-            np.concatenate([held, solved + np.arange(len(sizes))]),
-        )
+        _raise_if_set(cancel)
+        search = self._search.copy()
+        evaluation = self._task.solve(search.ask(), cancel)
+        search.tell(evaluation, cancel)
+        new = np.arange(len(self._search.archive.solves), len(search.archive.solves))
+        held = evaluation if self._kept is None else Evaluation.join([self._kept, evaluation])
+        self._adopt(search, held, np.concatenate([_kept_solves(self._search), new]))
 
-    def _progress(self) -> Progress:
-        search = self._search
-        return Progress(
-            generation=len(self.history) + 1,
-            front_size=len(search.front),
-            hypervolume=self._hypervolume(),
-            variation_rate=search.variation_rate,
-            front_gap=search.front_gap,
-            solves=len(search.cost),
-            seconds=0.0,
-        )
+    def _adopt(self, search: Search, evaluation: Evaluation, solves: Rows) -> None:
+        """Go on with `search`. `evaluation` has the full results of those of its `solves`."""
+        place = np.empty(len(search.archive.solves), dtype=np.intp)
+        place[solves] = np.arange(len(solves))
+        rows = search.undominated.tolist()
+        new = np.array([row for row in rows if row not in self._designs], dtype=np.intp)
+        phases = [evaluation.take(own) for own in place[search.archive.solve_rows[new]].T]
+        described = self._task.describe(search.archive, new, phases)
+        known = self._designs | dict(zip(new.tolist(), described, strict=True))
+        kept, designs = evaluation.take(place[_kept_solves(search)]), {r: known[r] for r in rows}
+        self._search, self._kept, self._designs = search, kept, designs
 
-    def _keep(self, evaluation: Evaluation, rows: Rows) -> None:
-        """Keep the undominated part of `evaluation`, which holds the search's `rows`."""
-        place = {row: at for at, row in enumerate(rows.tolist())}
-        wanted = self._search.undominated.tolist()
-        new = [row for row in wanted if row not in self._designs]
-        described = self._evaluator.describe(evaluation.take([place[row] for row in new]))
-        known = self._designs | dict(zip(new, described, strict=True))
-        self._designs = {row: known[row] for row in wanted}
-        self._kept = evaluation.take([place[row] for row in wanted])
 
-    def _first_generation(self) -> Floats:
-        search = self._search
-        count = self.history[0].solves if self.history else len(search.cost)
-        return np.column_stack([search.cost[:count], search.index[:count]])
+def _kept_solves(search: Search) -> Rows:
+    """The solves whose full results, which grow with the scenarios, may still be reported.
 
-    def _hypervolume(self) -> float:
-        """The share that the front dominates of a box which the first generation fixes."""
-        search = self._search
-        if not len(search.front):
-            return 0.0
-        least, most = search.problem.cost_range
-        worst = float(self._first_generation()[:, 1].max())
-        points = np.column_stack([search.cost[search.front] - least, search.index[search.front]])
-        box = REFERENCE_MARGIN * np.array([most - least or 1.0, worst or 1.0])
-        return float(moocore.hypervolume(points / box, ref=[1.0, 1.0]))
+    With phases, any solve may become part of a later programme.
+    """
+    has_phases = len(search.problem.phases) > 1
+    return np.arange(len(search.archive.solves)) if has_phases else search.undominated
+
+
+def _first_generation(search: Search) -> Floats:
+    return np.column_stack([search.archive.cost, search.archive.index])[: search.first_generation]
+
+
+def _hypervolume(search: Search) -> float:
+    """The share that the front dominates of a box which the first generation fixes."""
+    if not len(search.front):
+        return 0.0
+    archive, first = search.archive, _first_generation(search)
+    running = archive.running[: len(first)].sum(axis=1)
+    least, most = np.add(search.problem.cost_range, (running.min(), running.max()))
+    points = np.column_stack([np.maximum(archive.cost - least, 0.0), archive.index])[search.front]
+    box = REFERENCE_MARGIN * np.array([most - least or 1.0, first[:, 1].max() or 1.0])
+    return float(moocore.hypervolume(points / box, ref=[1.0, 1.0]))
 
 
 @contextmanager
-def _cancel_after(seconds: float | None, cancel: Cancel) -> Iterator[Cancel]:
+def cancel_after(seconds: float | None, cancel: Cancel) -> Iterator[Cancel]:
     """A `Cancel` that is set when `cancel` is, or else after `seconds`."""
     if seconds is None or cancel.is_set():
         yield cancel

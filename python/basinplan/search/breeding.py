@@ -1,131 +1,183 @@
-"""The guided search's operators, on real sizes. The planes judge each child before any solve."""
+"""The guided search's operators, on real-valued genes.
+
+The planes judge each child before any solve. Its *optimistic depth* is the depth that it would have
+at its corner if its index were as low as they allow.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from basinplan._cddp import Cancel
 from basinplan.arrays import Floats
 from basinplan.search import operators
-from basinplan.search.base import Interrupt, Search
+from basinplan.search.archive import Archive
+from basinplan.search.base import check
+from basinplan.search.bounds import Bounds
 from basinplan.search.corners import Corners
-from basinplan.search.planes import Planes
 from basinplan.search.problem import Problem, Rows
-from basinplan.search.proof import promise
 
-# Shares of the way from the parents' blend to a lead. A lead lies where the planes are most
-# hopeful, which is partly where they know least, so a child stops short of it if it can.
+# Shares of the way from the parents' blend to a candidate. A candidate lies where the planes are
+# lowest, which is partly where they know least, so a child stops short of it if it can.
 STEPS = (0.7, 0.85, 1.0)
-SPARE_STEPS = (0.3, 0.1)  # for places that a generation has left
-KEPT_DEPTH = 0.5  # share of a lead's depth that the planes must still allow its child
-STAIR_SHARE = 0.8  # share of the goal left to the front's spacing; the rest is the planes' doubt
-# At an end of the front a lead sits on a limit, and often just misses it. These bracket the limit:
-# shares of the way back to the parent, and of the lead's depth spent on larger or smaller works.
+SHORT_STEPS = (0.3, 0.1)  # for places that a generation has left
+KEPT_DEPTH = 0.5  # share of a candidate's optimistic depth that its child must keep
+SPACING_SHARE = 0.8  # share of the goal left to the front's spacing; the rest is the planes' error
+# At an end of the front a candidate sits on a cap, and often just misses it. These bracket the cap:
+# shares of the way back to the parent, and of the candidate's depth spent on more or less of it.
 RETREATS = np.array([0.5, 0.1, 0.01])
 STRETCHES = np.array([0.5, 0.2, 0.05, 0.005, -0.05])
-LITTER = 4  # random children bred for each place in a generation
-CONTEST = 3  # corners in each tournament
-MUTATED_SIZES = 2  # in a mutation, on average
+LEAST_STRETCH = 0.01  # a depth under this is stretched as if it were this
+BROOD = 4  # random children bred for each place in a generation
+TOURNAMENT = 3  # corners in each
+MUTATED_GENES = 2  # in a mutation, on average
 RANGE_STEPS = 50  # a mutation moves a size by at least about one such part of its range
+# A first-generation size is `level ** x` of its range, where log x has this mean and deviation.
+SCATTER = (0.3, 0.4)
+# A design on a cap may miss it by this share of a span, through the accuracy of the proof.
+SLACK = 1e-8
 
 
-def founders(problem: Problem, count: int, random: Generator) -> Floats:
+class Children(NamedTuple):
+    genes: Floats  # (children, variables)
+    at: Rows  # each one's corner
+
+    @classmethod
+    def join(cls, *parts: "Children") -> "Children":
+        return cls(np.vstack([p.genes for p in parts]), np.concatenate([p.at for p in parts]))
+
+    def take(self, rows: Rows) -> "Children":
+        return Children(self.genes[rows], self.at[rows])
+
+
+def first_generation(problem: Problem, count: int, random: Generator) -> Floats:
     """The two extreme designs, and others scattered about the line between them."""
     level = np.linspace(0, 1, max(count, 2))[1:-1, None]
-    share = level ** random.lognormal(0.3, 0.4, size=(len(level), len(problem.variables)))
-    between = problem.cheapest + share * (problem.largest - problem.cheapest)
-    return np.vstack([problem.cheapest, problem.largest, problem.nearest_allowed(between)])
+    share = level ** random.lognormal(*SCATTER, size=(len(level), len(problem.works)))
+    sizes = problem.cheapest + share * (problem.largest - problem.cheapest)
+    dates = None
+    if len(problem.phases) > 1:
+        dates = random.integers(problem.phases.first, len(problem.phases), size=sizes.shape)
+    if (pricing := problem.pricing) is None:
+        extremes = problem.designs(np.array([problem.cheapest, problem.largest]))
+        return np.vstack([extremes, problem.repair(problem.designs(sizes, dates))])
+    prices = pricing.lowest * (pricing.highest / pricing.lowest) ** level
+    return np.vstack(
+        [
+            problem.designs(np.array([problem.smallest, problem.largest])),
+            problem.designs(problem.cheapest[None], money=pricing.lowest),
+            problem.repair(problem.designs(sizes, dates, prices))[1:],
+        ]
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Breeder:
-    search: Search
-    planes: Planes
+    archive: Archive
+    bounds: Bounds
     corners: Corners
-    interrupt: Interrupt
+    random: Generator
+    cancel: Cancel
 
-    def toward_leads(self, at: Rows, leads: Floats) -> Floats:
-        """For each of the corners `at`, a blend of its parents, mutated toward its lead."""
-        mother, father = self._parents(at)
-        aside = (self._cut(at) - 0.5)[:, None] * (father - mother)
-        back = self.corners.blends[at] - leads
-        tries = [self._allowed(leads + aside + (1 - step) * back) for step in STEPS] + [leads]
-        depth = np.array([self._promise(children, at) for children in tries])
+    def toward(self, candidates: Children) -> Children:
+        """For each candidate, a blend of its corner's parents that is mutated toward it."""
+        genes, at = candidates
+        left, right = self._parents(at)
+        aside = (self._cut(at) - 0.5)[:, None] * (right - left)
+        back = self.corners.midpoints[at] - genes
+        tries = [self._repair(genes + aside + (1 - step) * back) for step in STEPS] + [genes]
+        depth = np.array([self._optimistic_depth(children, at) for children in tries])
         enough = depth >= np.maximum(KEPT_DEPTH * depth[-1], self.corners.goal[at])
         enough[-1] = True
         chosen = np.array(tries)[enough.argmax(axis=0), np.arange(len(at))]
         ends = np.flatnonzero(self.corners.is_end[at])
-        return np.vstack([chosen, *(self._around_end(at[[i]], leads[[i]]) for i in ends)])
+        bracketing = (self._around_end(candidates.take(np.array([end]))) for end in ends)
+        return Children.join(Children(chosen, at), *bracketing)
 
-    def short_of_leads(self, at: Rows, leads: Floats) -> Floats:
-        """Further children between each corner's parents and its lead, but no hopeless ones."""
-        blends = self.corners.blends[at]
-        children = self._allowed(np.vstack([blends + s * (leads - blends) for s in SPARE_STEPS]))
-        at = np.tile(at, len(SPARE_STEPS))
-        return children[self._promise(children, at) > KEPT_DEPTH * self.corners.goal[at]]
+    def short_of(self, candidates: Children) -> Children:
+        """Further children between each corner's parents and its candidate, if they may be deep."""
+        midpoints = self.corners.midpoints[candidates.at]
+        steps = [midpoints + step * (candidates.genes - midpoints) for step in SHORT_STEPS]
+        genes, at = self._repair(np.vstack(steps)), np.tile(candidates.at, len(SHORT_STEPS))
+        is_useful = self._optimistic_depth(genes, at) > KEPT_DEPTH * self.corners.goal[at]
+        return Children(genes[is_useful], at[is_useful])
 
-    def at_random(self, depth: Floats, places: int, mutations: int) -> Floats:
-        """Children of the least certain corners, best first, without the hopeless ones.
+    def at_random(self, depth: Floats, places: int, mutations: int) -> Children:
+        """Children of the corners of greatest `depth`, best first, if they may be deep.
 
-        Each is mutated `mutations` times, and keeps the changes that raise its promise.
+        Each is mutated `mutations` times, and keeps the changes that raise its optimistic depth.
         """
-        random, goal = self.search.random, self.corners.goal
-        at = operators.tournament(depth - goal, LITTER * places, CONTEST, random)
-        mother, father = self._parents(at)
-        blended = mother + random.random((len(at), 1)) * (father - mother)
-        swapped = np.where(random.random(mother.shape) < 0.5, mother, father)
-        children = np.where(random.random((len(at), 1)) < 0.5, blended, swapped)
+        random, goal = self.random, self.corners.goal
+        at = operators.tournament(depth - goal, BROOD * places, TOURNAMENT, random)
+        left, right = self._parents(at)
+        blended = left + random.random((len(at), 1)) * (right - left)
+        swapped = np.where(random.random(left.shape) < 0.5, left, right)
+        genes = self._repair(np.where(random.random((len(at), 1)) < 0.5, blended, swapped))
 
-        reach = np.maximum(np.abs(father - mother), self._least_mutation())
-        children = self._allowed(children)
-        hope = self._promise(children, at)
+        deviation = np.maximum(np.abs(right - left), self._least_mutation())
+        fitness = self._optimistic_depth(genes, at)
         for _ in range(mutations):
-            self.interrupt()
-            mutated = random.random(children.shape) * children.shape[1] < MUTATED_SIZES
-            mutants = self._allowed(children + mutated * random.normal(0.0, reach))
-            new_hope = self._promise(mutants, at)
-            children = np.where((new_hope > hope)[:, None], mutants, children)
-            hope = np.maximum(hope, new_hope)
+            mutated = random.random(genes.shape) * genes.shape[1] < MUTATED_GENES
+            mutants = self._repair(genes + mutated * random.normal(0.0, deviation))
+            mutant_fitness = self._optimistic_depth(mutants, at)
+            genes = np.where((mutant_fitness > fitness)[:, None], mutants, genes)
+            fitness = np.maximum(fitness, mutant_fitness)
 
-        order = np.argsort(-hope, kind="stable")
-        order = order[hope[order] > KEPT_DEPTH * goal[at[order]]]
+        order = np.argsort(-fitness, kind="stable")
+        order = order[fitness[order] > KEPT_DEPTH * goal[at[order]]]
         # One child for each corner, since a second would mostly repeat what the first teaches.
-        return children[order[np.sort(np.unique(at[order], return_index=True)[1])]]
+        return Children(genes, at).take(order[np.sort(np.unique(at[order], return_index=True)[1])])
 
     def _cut(self, at: Rows) -> Floats:
         """Where to cut each step of the staircase, so that equal parts will just meet the goal.
 
-        Always halving would turn a step that needs three parts into four.
+        A straight front passes a step at the depth `run * drop / (run + drop)`. Always halving
+        would turn a step that needs three parts into four.
         """
         left, right = self.corners.parents[at].T
-        run = (self.search.cost[right] - self.search.cost[left]) / self.corners.spans[0]
-        drop = (self.search.index[left] - self.search.index[right]) / self.corners.spans[1]
+        run = (self.archive.cost[right] - self.archive.cost[left]) / self.corners.spans[0]
+        drop = (self.archive.index[left] - self.archive.index[right]) / self.corners.spans[1]
         depth = np.divide(run * drop, run + drop, out=np.zeros(len(at)), where=left != right)
-        parts: Floats = np.maximum(2, np.ceil(depth / (STAIR_SHARE * self.corners.goal[at])))
+        parts: Floats = np.maximum(2, np.ceil(depth / (SPACING_SHARE * self.corners.goal[at])))
         return parts // 2 / parts
 
-    def _around_end(self, at: Rows, lead: Floats) -> Floats:
-        """The hopeful ones among the neighbours of one (1, variables) lead."""
-        problem = self.search.problem
-        spent = problem.cost(lead) - problem.cost_range[0]
-        to_spend = np.clip(self._promise(lead, at), 0.01, 1.0) * self.corners.spans[0]
-        growth = (lead - problem.cheapest) * to_spend / np.maximum(spent, to_spend)
-        retreat = self._parents(at)[0] - lead
-        moves = np.vstack([RETREATS[:, None] * retreat, STRETCHES[:, None] * growth])
-        children = self._allowed(np.vstack([lead, lead + moves]))
-        return children[self._promise(children, at) > 0]
+    def _around_end(self, candidate: Children) -> Children:
+        """The neighbours of one candidate that may have any depth."""
+        problem, (genes, at) = self.archive.problem, candidate
+        depth = np.clip(self._optimistic_depth(genes, at), LEAST_STRETCH, 1.0)
+        to_spend, spent = depth * self.corners.spans[0], problem.cost(genes) - problem.cost_range[0]
+        growth = np.zeros(genes.shape)
+        built = genes[:, problem.size_columns] - problem.cheapest
+        growth[:, problem.size_columns] = built * to_spend / np.maximum(spent, to_spend)
+        moves = [RETREATS[:, None] * (self._parents(at)[0] - genes), STRETCHES[:, None] * growth]
+        if problem.pricing:
+            growth = np.zeros(genes.shape)
+            growth[:, problem.money_columns] = to_spend * problem.phases.shares
+            moves.append(STRETCHES[:, None] * growth)
+        near = self._repair(np.vstack([genes, genes + np.vstack(moves)]))
+        near = near[self._optimistic_depth(near, at) > 0]
+        return Children(near, at.repeat(len(near)))
 
     def _least_mutation(self) -> Floats:
-        problem = self.search.problem
-        pairs = zip(problem.variables, problem.choices, strict=True)
-        return np.array([np.ptp(at) / (len(at) if v.options else RANGE_STEPS) for v, at in pairs])
+        problem = self.archive.problem
+        least = np.ones(problem.money_columns.stop)
+        least[problem.size_columns] = [
+            np.ptp(at) / (len(at) if work.options else RANGE_STEPS)
+            for work, at in zip(problem.works, problem.choices, strict=True)
+        ]
+        least[problem.money_columns] = 0.0
+        return least
 
     def _parents(self, at: Rows) -> tuple[Floats, Floats]:
         left, right = self.corners.parents[at].T
-        return self.search.sizes[left], self.search.sizes[right]
+        return self.archive.genes[left], self.archive.genes[right]
 
-    def _allowed(self, sizes: Floats) -> Floats:
-        return self.search.problem.nearest_allowed(sizes)
+    def _repair(self, genes: Floats) -> Floats:
+        return self.archive.problem.repair(genes)
 
-    def _promise(self, sizes: Floats, at: Rows) -> Floats:
-        return promise(self.search.problem, self.planes, self.corners, sizes, at)
+    def _optimistic_depth(self, genes: Floats, at: Rows) -> Floats:
+        check(self.cancel)
+        points = np.column_stack([self.bounds.cost(genes), self.bounds.index(genes)])
+        return self.corners.depth(points - SLACK * self.corners.spans, at)

@@ -9,18 +9,17 @@ import numpy as np
 
 from basinplan.arrays import Floats
 from basinplan.search import pareto
-from basinplan.search.base import Interrupt
 from basinplan.search.corners import Corners
 from basinplan.search.planes import Planes, blocks
 from basinplan.search.problem import Problem, Rows
-from basinplan.search.proof import Findings
+from basinplan.search.proof import Interrupt, Proof
 
 MOST_DESIGNS = 2_000_000
 SAVED = ("numbers", "cost", "floor", "planes_used")
 
 
 def can_list(problem: Problem) -> bool:
-    pairs = zip(problem.variables, problem.choices, strict=True)
+    pairs = zip(problem.works, problem.choices, strict=True)
     counts = (len(at) if variable.options or len(at) == 1 else math.inf for variable, at in pairs)
     return math.prod(map(float, counts)) <= MOST_DESIGNS
 
@@ -38,13 +37,13 @@ class Census:
     @classmethod
     def of(cls, problem: Problem) -> "Census":
         numbers = np.arange(math.prod(map(len, problem.choices)))
-        parts = blocks(len(numbers), len(problem.variables))
+        parts = blocks(len(numbers), len(problem.works))
         cost = np.concatenate([problem.cost(_designs(problem, numbers[part])) for part in parts])
         return cls(problem, numbers, cost, np.zeros(len(numbers)))
 
     def prove(
         self, planes: Planes, corners: Corners, wanted: int, interrupt: Interrupt
-    ) -> tuple["Census", Findings]:
+    ) -> tuple["Census", Proof]:
         new, floor = planes.since(self.planes_used), self.floor.copy()
         for block in blocks(len(floor), sum(new.slopes.shape)):
             interrupt()
@@ -59,8 +58,8 @@ class Census:
         depth, deepest = corners.deepest(np.column_stack([cost[hopeful], floor[hopeful]]))
         excess = depth - corners.goal
         at = np.argsort(-excess, kind="stable")[: min(wanted, np.count_nonzero(excess > 0))]
-        findings = Findings(depth, at, _designs(self.problem, numbers[hopeful[deepest[at]]]))
-        return Census(self.problem, numbers, cost, floor, len(planes.heights)), findings
+        proof = Proof(depth, at, _designs(self.problem, numbers[hopeful[deepest[at]]]))
+        return Census(self.problem, numbers, cost, floor, len(planes.heights)), proof
 
     def regions(self) -> list[Floats]:
         hopeful = pareto.non_dominated(self.cost, self.floor)
@@ -74,7 +73,7 @@ class Census:
 
 
 def _designs(problem: Problem, numbers: Rows) -> Floats:
-    designs = np.empty((len(numbers), len(problem.variables)))
+    designs = np.empty((len(numbers), len(problem.works)))
     for column, at in zip(designs.T, problem.choices, strict=True):
         numbers, choice = np.divmod(numbers, len(at))
         column[:] = at[choice]

@@ -1,12 +1,30 @@
 """The corners of a front's staircase, and how far beyond them a design could lie.
 
-A design has depth e at a corner if its (cost, index) is at or under `origin - e * direction`.
-With the front's spans as directions, the greatest depth of any design at any corner is the
-additive epsilon between the front and the true one.
+    index
+      |   F . . . . . . . . . . . the cap on the index, if there is one
+      |   o-------C
+      |          /|               o  a member of the front
+      |        x  o-------C       C  an inner corner
+      |                   |       x  a design with depth e at C: it lies e spans
+      |                   T          beyond it in both cost and index
+      |                   o-------------L
+      +------------------------------------ cost
+
+A design has depth e at a corner if its (cost, index) is at or under `origin - e * direction`. At an
+inner corner the direction is the front's two spans. At the ends only one objective can improve:
+
+    F  Could less money meet the cap on the index?
+    L  Could any design within the budget have a lower index?
+    T  Could less money reach the last member's index?
+
+The greatest depth of any design at F, L and the inner corners is the additive epsilon between the
+front and the true one. T, the tail, is no part of that gap, which does not see money that is wasted
+where the front is flat.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,20 +38,30 @@ from basinplan.search.problem import Flags, Rows
 RESOLUTION = 2.0
 # Where a depth is no part of the gap, it is not pressed below this, whatever the tolerance.
 FINEST_END = 1e-3
+# In units of the miss, any goal under 1 proves that a cap on the index cannot be met.
+COARSEST_MISS = 0.5
+# Running costs have no known upper bound. This cost is beyond them all.
+ANY_COST = 1e200
 
 
-@dataclass(frozen=True, eq=False)
+class _Corner(NamedTuple):
+    origin: tuple[float, float]
+    direction: Floats
+    parents: tuple[int, int]
+    goal: float
+    is_tail: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Corners:
     members: Floats  # (members, 2): the staircase's cost and index, by rising cost
     spans: Floats  # (2,): the units of depth, for cost and index
     origin: Floats  # (corners, 2)
-    direction: Floats  # (corners, 2); at the front's ends one of the two is zero
+    direction: Floats  # (corners, 2)
     parents: Rows  # (corners, 2): the solved designs on either side
-    blends: Floats  # (corners, variables): halfway between the parents
+    midpoints: Floats  # (corners, variables): halfway between the parents' genes
     resolution: Floats  # the depth that the solver's accuracy leaves unknown
     goal: Floats  # the depth at which a corner needs no more work
-    # The tail asks whether less money would reach the last member's index. It is no part of the
-    # gap, which does not see money wasted where the front is flat.
     is_tail: Flags
 
     def __len__(self) -> int:
@@ -75,45 +103,57 @@ class Corners:
 
 def corners_of(search: Search) -> Corners:
     """The corners of the search's front. Without a front, those of the design nearest the caps."""
+    archive, tolerance, nearest = search.archive, search.settings.tolerance, search.nearest
     least_cost, most_cost = search.problem.cost_range
-    max_cost, max_index = pareto.caps(search.settings)
-    tolerance, nearest = search.settings.tolerance, search.nearest
+    max_cost, max_index = search.caps
     rows = search.front if nearest is None else np.array([nearest])
-    cost, index = search.cost[rows], search.index[rows]
-    first, last = rows[0], rows[-1]
+    cost, index = archive.cost[rows], archive.index[rows]
+    first, last = (rows[0], rows[0]), (rows[-1], rows[-1])
 
     if len(rows) > 1:
         spans, goal, first_goal = np.array([np.ptp(cost), np.ptp(index)]), tolerance, tolerance
     else:
         # One point has no spans. It has a gap only once it is proven to be the whole front.
-        cost_span = cost[0] - least_cost or most_cost - least_cost or 1.0
-        spans, goal, first_goal = np.array([cost_span, max(1.0, index[0])]), 0.0, FINEST_END
+        spent = cost[0] - least_cost
+        if search.problem.pricing:
+            spent = max(abs(spent), np.abs(archive.running[rows]).sum())
+        spans = np.array([spent or most_cost - least_cost or 1.0, max(1.0, index[0])])
+        goal, first_goal = 0.0, FINEST_END
     if nearest is not None:
-        # In units of the miss, any goal under 1 proves that the cap on the index cannot be met.
         spans[1] = max(index[0] - max_index, pareto.noise(index[0]))
-        goal, max_index = min(max(tolerance, FINEST_END), 0.5), np.inf
+        goal, max_index = min(max(tolerance, FINEST_END), COARSEST_MISS), np.inf
+    if search.problem.pricing:
+        least_cost, most_cost = -ANY_COST, ANY_COST
 
     along_cost, along_index = np.diag(spans)
     table = [
-        ((cost[i + 1], index[i]), spans, (rows[i], rows[i + 1]), goal) for i in range(len(rows) - 1)
+        _Corner((cost[i + 1], index[i]), spans, (rows[i], rows[i + 1]), goal)
+        for i in range(len(rows) - 1)
     ]
-    table.append(((min(max_cost, most_cost), index[-1]), along_index, (last, last), goal))
+    table.append(_Corner((min(max_cost, most_cost), index[-1]), along_index, last, goal))
     if cost[0] > least_cost and max_index < np.inf:
-        table.append(((cost[0], max_index), along_cost, (first, first), first_goal))
-    counted = len(table)
+        table.append(_Corner((cost[0], max_index), along_cost, first, first_goal))
     if cost[-1] > least_cost:
-        best = search.index[search.cost <= max_cost].min()
+        best = archive.index[archive.cost <= max_cost].min(initial=index[-1])
         level = np.clip(best + pareto.noise(best) / 2, index[-1], max_index)
-        table.append(((cost[-1], level), along_cost, (last, last), max(tolerance, FINEST_END)))
+        tail_goal = max(tolerance, FINEST_END)
+        table.append(_Corner((cost[-1], level), along_cost, last, tail_goal, is_tail=True))
 
-    origin, direction, parents, goals = map(np.array, zip(*table, strict=True))
-    is_tail = np.arange(len(table)) >= counted
-    resolution = np.where(is_tail, 0.0, RESOLUTION * pareto.noise(search.index[parents[:, 0]]))
-    resolution /= spans[1]
-    goals = np.maximum(goals, resolution)
-    members = np.column_stack([cost, index])
-    blends = search.sizes[parents].mean(axis=1)
-    return Corners(members, spans, origin, direction, parents, blends, resolution, goals, is_tail)
+    origin, direction, parents, goals, is_tail = map(np.array, zip(*table, strict=True))
+    left = parents[:, 0]
+    resolution = np.where(is_tail, 0.0, RESOLUTION * pareto.noise(archive.index[left])) / spans[1]
+    resolution += RESOLUTION * pareto.money_noise(archive.running[left]) / spans[0]
+    return Corners(
+        members=np.column_stack([cost, index]),
+        spans=spans,
+        origin=origin,
+        direction=direction,
+        parents=parents,
+        midpoints=archive.genes[parents].mean(axis=1),
+        resolution=resolution,
+        goal=np.maximum(goals, resolution),
+        is_tail=is_tail,
+    )
 
 
 def _ratio(room: Floats, rate: Floats) -> Floats:

@@ -43,9 +43,9 @@ def lay_grid(problem: Problem, planes: Planes, edges: Floats, budget: float, err
     Curved costs are followed to within `error` in all, for sizes that cost up to `budget` more
     than the cheapest.
     """
-    curved = [_is_curved(variable) for variable in problem.variables]
+    curved = [_is_curved(variable) for variable in problem.works]
     sizes, costs = [], []
-    for v, (variable, at) in enumerate(zip(problem.variables, problem.choices, strict=True)):
+    for v, (variable, at) in enumerate(zip(problem.works, problem.choices, strict=True)):
         cheapest = variable.cost(at[0])
         if not variable.options:
             # A fixed charge is a jump, so the first size that pays it is a vertex of its own.

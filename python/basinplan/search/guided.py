@@ -1,20 +1,21 @@
 """A generational search that breeds where the front is least certain, and proves its gap."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from basinplan._cddp import Cancel
 from basinplan.arrays import Floats
 from basinplan.search import pareto
-from basinplan.search.base import Interrupt, Search, never
-from basinplan.search.breeding import Breeder, founders
+from basinplan.search.base import Search, check
+from basinplan.search.bounds import Bounds
+from basinplan.search.breeding import Breeder, Children, first_generation
 from basinplan.search.census import Census, can_list
 from basinplan.search.corners import Corners, corners_of
-from basinplan.search.planes import Planes
+from basinplan.search.prices import with_prices
 from basinplan.search.problem import Problem, Scores
-from basinplan.search.proof import Findings, Prover, outline
+from basinplan.search.proof import Proof, Prover, outline
 from basinplan.search.tree import Tree
 from basinplan.study.model import SearchSettings
 
@@ -24,7 +25,10 @@ LONG_MUTATION = 60  # rounds
 # corner takes.
 PATIENCE = 10
 PROGRESS = 0.05  # the relative change in depth or spans that counts as progress
-TAIL_GENERATIONS = 12  # spent on the tail once the gap is met
+# Depth is measured down to this share of its goal, so that small gains count near the goal, but
+# not for ever.
+PAST_GOAL = 0.99
+TAIL_GENERATIONS = 12  # the most that are spent on the tail once the gap is met
 # The gap of a continuous front falls only as fast as its members multiply. A front of this size
 # goes on growing only if the tolerance is within this factor of its gap.
 LARGE_FRONT = 3000
@@ -32,99 +36,112 @@ WITHIN_REACH = 3
 CONTRADICTION = 100  # times the solver's accuracy
 
 
-class GuidedSearch(Search):
-    STATE = (*Search.STATE, "offspring", "gap", "record", "idle", "overtime")
+@dataclass(frozen=True, kw_only=True)
+class Milestone:
+    """Where the search stood when it last made progress."""
 
+    cost_span: float = 0.0
+    index_span: float = 0.0
+    excess: float = 0.0  # of the deepest corner over its goal
+
+
+class GuidedSearch(Search):
     def __init__(self, problem: Problem, settings: SearchSettings) -> None:
         super().__init__(problem, settings)
-        self.planes = Planes.none(problem.knots)
+        self.bounds = Bounds.none(problem)
         self.prover: Prover = Census.of(problem) if can_list(problem) else Tree.root(problem)
-        first = founders(problem, min(BATCH, settings.population), self.random)
-        self.offspring = first[self._unsolved(first)]
+        designs = first_generation(problem, min(BATCH, settings.population), self.random)
+        self.offspring = self.archive.new(designs)
         self.gap: float | None = None
-        self.record: Floats = np.zeros(3)  # the spans and the depth left, at the last progress
-        self.idle = 0  # generations since then
-        self.overtime = 0  # generations with only the tail left to settle
+        self.milestone = Milestone()
+        self.stalled_generations = 0  # since the milestone
+        self.tail_generations = 0  # in which only the tail was left to settle
 
-    def ask(self, interrupt: Interrupt = never) -> Floats:
-        return self.offspring
-
-    def tell(self, sizes: Floats, scores: Scores, interrupt: Interrupt = never) -> None:
-        self._record(sizes, scores.index)
-        self.planes = self.planes.extended(scores)
+    def tell(self, scores: Scores, cancel: Cancel | None = None) -> None:
+        cancel = cancel or Cancel()
+        self.bounds = self.bounds.extended(self.ask(), scores)
+        self._record(scores)
         corners = corners_of(self)
-        self.prover, findings = self.prover.prove(self.planes, corners, self._most(), interrupt)
-        self._judge(corners, findings.depth)
+        self.prover, proof = self.prover.prove(
+            self.bounds.planes[0], corners, self._most_children(), lambda: check(cancel)
+        )
+        self._judge(corners, proof)
         if self.ending is None:
-            self.offspring = self._breed(corners, findings, interrupt)
+            self.offspring = self._breed(corners, proof, cancel)
 
     @property
     def front_gap(self) -> float | None:
-        return self.gap
+        return self.gap if self._is_proven() else None
 
     def bound(self) -> Floats:
-        if not len(self.front):
+        if not (len(self.front) and self._is_proven()):
             return super().bound()
-        return outline(self.prover.regions(), self.cost[self.front])
+        return outline(self.prover.regions(), self.archive.cost[self.front])
 
-    def save(self) -> dict[str, Any]:
-        planes = {"heights": self.planes.heights, "slopes": self.planes.slopes}
-        return super().save() | planes | self.prover.save()
+    def _is_proven(self) -> bool:
+        return self.problem.pricing is None or self.problem.pricing.is_proven
 
-    def load(self, saved: Mapping[str, Any]) -> None:
-        super().load(saved)
-        self.planes = Planes(self.problem.knots, saved["heights"], saved["slopes"])
-        self.prover = self.prover.load(saved)
-
-    def _most(self) -> int:
+    def _most_children(self) -> int:
         population = self.settings.population
         return population // BATCH * BATCH or population
 
-    def _breed(self, corners: Corners, findings: Findings, interrupt: Interrupt) -> Floats:
-        breeder = Breeder(self, self.planes, corners, interrupt)
-        led = breeder.toward_leads(findings.corners, findings.leads)
-        led = led[self._unsolved(led)]
-        open_corners = int(np.count_nonzero(findings.depth > corners.goal))
-        places = min(self._most(), BATCH * math.ceil(max(open_corners, len(led)) / BATCH))
-        # Where the proof ran out of work before it found leads, mutation has to find them.
-        mutations = LONG_MUTATION if len(findings.leads) < min(open_corners, places) else 1
-        spare = breeder.short_of_leads(findings.corners, findings.leads)
-        children = np.vstack([led, spare, breeder.at_random(findings.depth, places, mutations)])
-        return children[self._unsolved(children)[:places]]
+    def _breed(self, corners: Corners, proof: Proof, cancel: Cancel) -> Floats:
+        def new_designs(children: Children) -> Floats:
+            return self.archive.new(with_prices(self.bounds, self.archive, corners, *children))
+
+        breeder = Breeder(self.archive, self.bounds, corners, self.random, cancel)
+        candidates = Children(proof.candidates, proof.corners)
+        guided = breeder.toward(candidates)
+        open_corners = int(np.count_nonzero(proof.depth > corners.goal))
+        wanted = max(open_corners, len(new_designs(guided)))
+        places = min(self._most_children(), BATCH * math.ceil(wanted / BATCH))
+        # Where the proof ran out of work before it found candidates, mutation has to find them.
+        mutations = LONG_MUTATION if len(candidates.at) < min(open_corners, places) else 1
+        others = breeder.short_of(candidates), breeder.at_random(proof.depth, places, mutations)
+        return new_designs(Children.join(guided, *others))[:places]
 
     def _planes_hold(self) -> bool:
         """False if a member lies well under a plane, so that one of two solves must be wrong."""
-        index = self.index[self.front]
-        floor = self.planes.floor(self.sizes[self.front])
-        return bool((floor <= index + CONTRADICTION * pareto.noise(index)).all())
+        index, genes = self.archive.index[self.front], self.archive.genes[self.front]
+        running = genes[:, self.problem.money_columns]
+        running += CONTRADICTION * pareto.money_noise(running)[:, None]
+        return bool((self.bounds.index(genes) <= index + CONTRADICTION * pareto.noise(index)).all())
 
-    def _judge(self, corners: Corners, depth: Floats) -> None:
+    def _judge(self, corners: Corners, proof: Proof) -> None:
         """Set the gap, and the ending if there is one."""
-        counted = ~corners.is_tail
-        deepest = max(0.0, float(depth[counted].max()))
-        is_sound = math.isfinite(deepest) and self._planes_hold()
-        is_exact = is_sound and bool((depth <= corners.resolution)[counted].all())
+        depth, in_gap = proof.depth, ~corners.is_tail
+        deepest = max(0.0, float(depth[in_gap].max()))
+        is_sound = math.isfinite(deepest) and self._is_proven() and self._planes_hold()
+        is_exact = is_sound and bool((depth <= corners.resolution)[in_gap].all())
         if len(self.front) > 1 and is_sound:
             self.gap = deepest
         else:
             self.gap = 0.0 if is_exact and len(self.front) else None
 
-        # Measured to just past the goal, so that small gains count near it, but not for ever.
-        left = float((depth - 0.99 * corners.goal)[counted].max())
-        standing = np.append(corners.spans, left)
-        new_spans = not np.allclose(standing[:2], self.record[:2], rtol=PROGRESS, atol=0.0)
-        if new_spans or left < (1 - PROGRESS) * self.record[2]:
-            self.record, self.idle = standing, 0
-        else:
-            self.idle += 1
-
-        met, patience = depth <= corners.goal, PATIENCE + len(corners) // self._most()
-        out_of_reach = deepest > WITHIN_REACH * self.settings.tolerance
-        if met[counted].all():
+        is_met = depth <= corners.goal
+        if is_met[in_gap].all():
             # Shortening the tail shrinks the cost span, which can open corners again.
-            self.overtime, self.record = self.overtime + 1, np.append(corners.spans, np.inf)
-            if met.all() or self.overtime > TAIL_GENERATIONS:
+            self._note_progress(corners, math.inf)
+            self.tail_generations += 1
+            if is_met.all() or self.tail_generations > TAIL_GENERATIONS:
                 within = self.gap is not None and self.gap <= self.settings.tolerance
                 self._end("exhausted" if is_exact else "tolerance" if within else "stagnation")
-        elif self.idle >= patience or (len(self.front) >= LARGE_FRONT and out_of_reach):
+            return
+
+        excess, last = float((depth - PAST_GOAL * corners.goal)[in_gap].max()), self.milestone
+        spans = (last.cost_span, last.index_span)
+        has_new_spans = not np.allclose(corners.spans, spans, rtol=PROGRESS, atol=0.0)
+        if has_new_spans or excess < (1 - PROGRESS) * last.excess:
+            self._note_progress(corners, excess)
+        else:
+            self.stalled_generations += 1
+        patience = PATIENCE + len(corners) // self._most_children()
+        is_out_of_reach = deepest > WITHIN_REACH * self.settings.tolerance
+        is_full = len(self.front) >= LARGE_FRONT and is_out_of_reach
+        if self.stalled_generations >= patience or is_full:
             self._end("stagnation")
+
+    def _note_progress(self, corners: Corners, excess: float) -> None:
+        cost_span, index_span = corners.spans.tolist()
+        self.milestone = Milestone(cost_span=cost_span, index_span=index_span, excess=excess)
+        self.stalled_generations = 0

@@ -1,31 +1,35 @@
 """What is proven about the designs not yet solved, in the form that both provers give it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 import numpy as np
 
 from basinplan.arrays import Floats
-from basinplan.search.base import Interrupt
 from basinplan.search.corners import Corners
 from basinplan.search.planes import Planes, blocks
 from basinplan.search.problem import Problem, Rows
 
 # A bound is lowered by this share of the terms that it sums, which covers their rounding.
 ROUNDING = 1e-13
-# A design on a cap may miss it by this share of a span, through the accuracy of the lead.
+# A design on a cap may miss it by this share of a span, through the accuracy of the candidate.
 SLACK = 1e-8
 OUTLINE_STEPS = 256
 
+# Called between pieces of long work. It raises to abandon the generation.
+Interrupt = Callable[[], None]
+
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """The outcome of one round of proof, with leads to where the front may improve."""
+class Proof:
+    """The outcome of one round of proof, with candidates to where the front may improve."""
 
     depth: Floats  # (corners,): no design is deeper
-    corners: Rows  # (leads,), the most promising first
-    leads: Floats  # (leads, variables): designs that the planes allow to be deep at those corners
+    corners: Rows  # (candidates,), the most promising first
+    candidates: (
+        Floats  # (candidates, variables): designs that the planes allow to be deep at those corners
+    )
 
 
 class Prover(Protocol):
@@ -33,8 +37,8 @@ class Prover(Protocol):
 
     def prove(
         self, planes: Planes, corners: Corners, wanted: int, interrupt: Interrupt
-    ) -> tuple[Self, Findings]:
-        """Tighten the bound with the planes so far, and find up to `wanted` leads."""
+    ) -> tuple[Self, Proof]:
+        """Tighten the bound with the planes so far, and find up to `wanted` candidates."""
 
     def regions(self) -> list[Floats]:
         """Lines for sets of designs that together cover all, as `outline` takes them."""
@@ -44,7 +48,9 @@ class Prover(Protocol):
     def load(self, saved: Mapping[str, Any]) -> Self: ...
 
 
-def promise(problem: Problem, planes: Planes, corners: Corners, sizes: Floats, at: Rows) -> Floats:
+def optimistic_depth(
+    problem: Problem, planes: Planes, corners: Corners, sizes: Floats, at: Rows
+) -> Floats:
     """The greatest depth that the planes allow each design at its corner."""
     points = np.column_stack([problem.cost(sizes), planes.floor(sizes)])
     return corners.depth(points - SLACK * corners.spans, at)

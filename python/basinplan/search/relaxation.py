@@ -19,11 +19,10 @@ import highspy
 import numpy as np
 
 from basinplan.arrays import Floats
-from basinplan.search.base import Interrupt
 from basinplan.search.grid import Grid
 from basinplan.search.planes import Planes
 from basinplan.search.problem import Flags, Rows
-from basinplan.search.proof import ROUNDING
+from basinplan.search.proof import ROUNDING, Interrupt
 
 ACCURACY = 1e-9  # in spans of the front
 HUGE = 1e14

@@ -14,15 +14,14 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Floats
-from basinplan.search.base import Interrupt
 from basinplan.search.corners import Corners
 from basinplan.search.grid import lay_grid
 from basinplan.search.planes import Planes
 from basinplan.search.problem import Problem
-from basinplan.search.proof import ROUNDING, Findings, promise
+from basinplan.search.proof import ROUNDING, Interrupt, Proof, optimistic_depth
 from basinplan.search.relaxation import ACCURACY, Relaxation, Relaxed
 
-# The programmes solved in a generation, beyond one for each lead wanted. A larger tree gets more,
+# The programmes solved in a generation, beyond one for each candidate. A larger tree gets more,
 # since it costs more to take up again.
 SPARE_PROGRAMMES = 100
 BOXES_A_PROGRAMME = 4
@@ -31,14 +30,16 @@ MOST_BOXES = 10_000
 # cost becomes one in index, magnified by the front's slope there.
 GRID_ERROR = 0.1
 GRID_ERROR_AT_CAP = 0.005
-INSIDE_CAP = 1e-10  # leads aim this share under the budget, so that rounding keeps them within it
-# A real design is a lead, and its box is not split, if it has this share of the box's depth.
-GOOD_LEAD = 0.4
-# With this many free sizes a lead is sought near its parents first, within each radius in turn,
-# and taken if it keeps this share of the depth.
+INSIDE_CAP = (
+    1e-10  # candidates aim this share under the budget, so that rounding keeps them within it
+)
+# A real design is a candidate, and its box is not split, if it has this share of the box's depth.
+GOOD_CANDIDATE = 0.4
+# With this many free sizes a candidate is sought near its parents first, within each radius in
+# turn, and taken if it keeps this share of the depth.
 MANY_SIZES = 8
 RADII = (1.0, 2.5, 6.0)
-NEAR_LEAD = 0.5
+NEAR_CANDIDATE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ class Tree:
 
     def prove(
         self, planes: Planes, corners: Corners, wanted: int, interrupt: Interrupt
-    ) -> tuple["Tree", Findings]:
+    ) -> tuple["Tree", Proof]:
         return _Round(self, planes, corners, interrupt).run(wanted)
 
     def regions(self) -> list[Floats]:
@@ -102,7 +103,7 @@ class _Round:
         self._goal = corners.goal.copy()  # infinite once a corner is left for this generation
         self._queue: list[tuple[float, int, Box, Floats]] = []
         self._order = count()
-        self._leads: dict[int, Floats] = {}
+        self._candidates: dict[int, Floats] = {}
         self._shelved: list[Box] = []
         self._depth = np.full(len(corners), -np.inf)  # of the shelved boxes
         for box in tree.boxes:
@@ -111,26 +112,26 @@ class _Round:
             depth, binding = corners.depth_allowed(box.lines)
             self._enqueue(replace(box, lines=box.lines[np.unique(binding)]), depth)
 
-    def run(self, wanted: int) -> tuple[Tree, Findings]:
-        """Tighten the bound until each corner meets its goal or has a lead, or `wanted` do."""
+    def run(self, wanted: int) -> tuple[Tree, Proof]:
+        """Tighten until each corner meets its goal or has a candidate, or `wanted` do."""
         programmes = wanted + SPARE_PROGRAMMES + self._box_count() // BOXES_A_PROGRAMME
-        while self._queue and len(self._leads) < wanted and programmes > 0:
+        while self._queue and len(self._candidates) < wanted and programmes > 0:
             self._interrupt()
             priority, _, box, depth = heapq.heappop(self._queue)
             excess = self._excess(depth)
-            if excess.max() < -priority:  # the corner it queued for has a lead by now
+            if excess.max() < -priority:  # the corner it queued for has a candidate by now
                 self._enqueue(box, depth)
             else:
                 self._work(box, depth, int(excess.argmax()))
                 programmes -= 1
         for _, _, box, depth in self._queue:
             self._shelve(box, depth)
-        leads = np.reshape(list(self._leads.values()), (-1, len(self._problem.variables)))
-        findings = Findings(self._depth, np.array(list(self._leads), dtype=np.intp), leads)
-        return Tree(self._problem, self._shelved), findings
+        candidates = np.reshape(list(self._candidates.values()), (-1, len(self._problem.works)))
+        proof = Proof(self._depth, np.array(list(self._candidates), dtype=np.intp), candidates)
+        return Tree(self._problem, self._shelved), proof
 
     def _work(self, box: Box, depth: Floats, corner: int) -> None:
-        """Bound the box at the corner. If it stays too deep, take a lead from it or split it."""
+        """Bound the box at the corner. If it stays too deep, take a candidate from it or split it."""
         corners, aim = self._corners, self._corners.origin[corner].copy()
         if corners.is_end[corner]:
             # With one objective held fixed, the programme has a solution only if these allow one.
@@ -149,33 +150,35 @@ class _Round:
             return
         box, depth = self._with_lines(box, depth, relaxed.line[None])
         if depth[corner] > self._goal[corner]:
-            lead, reached = self._real_design(box, relaxed, corner)
-            is_poor = reached <= max(self._goal[corner], GOOD_LEAD * depth[corner])
+            candidate, reached = self._real_design(box, relaxed, corner)
+            is_poor = reached <= max(self._goal[corner], GOOD_CANDIDATE * depth[corner])
             has_room = self._box_count() < MOST_BOXES
             if is_poor and has_room and (parts := self._split(box, relaxed)):
                 for part in parts:
                     self._enqueue(*self._with_lines(part, depth, self._edge_lines(part)))
                 return
             if not corners.is_end[corner] and np.count_nonzero(box.upper > box.lower) >= MANY_SIZES:
-                lead = self._nearer(box, corner, lead, reached)
-            self._leads[corner], self._goal[corner] = lead, np.inf
+                candidate = self._nearer(box, corner, candidate, reached)
+            self._candidates[corner], self._goal[corner] = candidate, np.inf
         self._enqueue(box, depth)
 
     def _real_design(self, box: Box, relaxed: Relaxed, corner: int) -> tuple[Floats, float]:
-        """The allowed design nearest to a mix, and its promise."""
+        """The allowed design nearest to a mix, and its optimistic_depth."""
         sizes = self._grid.mean(self._grid.size, relaxed.mix)
-        design = self._problem.nearest_allowed(np.clip(sizes, box.lower, box.upper)[None])
-        reached = promise(self._problem, self._planes, self._corners, design, np.array([corner]))
+        design = self._problem.repair(np.clip(sizes, box.lower, box.upper)[None])
+        reached = optimistic_depth(
+            self._problem, self._planes, self._corners, design, np.array([corner])
+        )
         return design[0], float(reached[0])
 
-    def _nearer(self, box: Box, corner: int, lead: Floats, depth: float) -> Floats:
-        """A lead close to the corner's parents, if one keeps enough of the given lead's depth.
+    def _nearer(self, box: Box, corner: int, candidate: Floats, depth: float) -> Floats:
+        """A candidate close to the corner's parents, if one keeps enough of the given depth.
 
         With many sizes the planes are most hopeful far from every solved design, and wrongly so.
         The index departs from a plane with the square of the distance, hence the root.
         """
         corners, problem = self._corners, self._problem
-        centre = np.clip(corners.blends[corner], box.lower, box.upper)
+        centre = np.clip(corners.midpoints[corner], box.lower, box.upper)
         built, whole = centre - problem.cheapest, problem.largest - problem.cheapest
         typical = np.mean(built[whole > 0] / whole[whole > 0]) * whole
         allowed = self._grid.within(box.lower, box.upper)
@@ -186,9 +189,9 @@ class _Round:
                 relaxed = self._relaxation.solve(allowed, *aim, self._interrupt)
             if relaxed is not None:
                 near, reached = self._real_design(box, relaxed, corner)
-                if reached > NEAR_LEAD * depth:
+                if reached > NEAR_CANDIDATE * depth:
                     return near
-        return lead
+        return candidate
 
     def _split(self, box: Box, relaxed: Relaxed) -> list[Box]:
         """Two parts that exclude the mix, or none if the mix is a real design.
@@ -202,7 +205,7 @@ class _Round:
         for v in np.argsort(-spread, kind="stable"):
             first, last = used[grid.variable[used] == v][[0, -1]]
             between = slice(first + 1, last)
-            if self._problem.variables[v].options and last > first:
+            if self._problem.works[v].options and last > first:
                 below = first + np.count_nonzero(grid.size[between] <= grid.mean(grid.size, mix)[v])
                 above = below + 1
             elif last > first + 1:
