@@ -1,11 +1,11 @@
 """Evaluating and planning in this process. `Client` does the same on a server."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design, Operation
-from basinplan.reading.designs import design_matrix
+from basinplan.reading.designs import checked_designs
 from basinplan.reading.loading import with_search
 from basinplan.runs.updates import Plan, Update, with_overrides
 from basinplan.study.model import Study
@@ -16,30 +16,33 @@ FitRules = Literal["none", "strategies", "front"]
 
 def evaluate(
     study: Study,
-    designs: Sequence[Mapping[str, float]],
+    designs: Sequence[Mapping[str, Any]],
     *,
     operation: Operation = "optimal",
     look_ahead: int | None = None,
     schedule: bool = False,
     scenario: str | None = None,
+    phase: int | None = None,
     threads: int | None = None,
     dask: str | None = None,
 ) -> list[Design]:
     """Operate each design, given as a size for every name in `study.size_names`.
 
-    `optimal` operation knows all future inflow, so its index is a best case; `standard` and
-    `rolling` know none. `look_ahead` is the number of periods that `rolling` plans for. The
-    performance, and the schedule if asked for, are those of `scenario` (the first by default).
+    A design may also give its `shortage_price`, and as `built` the year of each work. `optimal`
+    operation knows all future inflow, so its index is a best case. `look_ahead` is in periods, for
+    an operation that plans ahead. The performance, and the schedule if asked for, are those of
+    `scenario` (the first by default) in the phase that starts in the year `phase` (the last).
     """
-    sizes = design_matrix(study, designs)
+    checked = checked_designs(study, designs)
     with Evaluator(study, threads=threads, dask=dask) as evaluator:
         return list(
             evaluator.designs(
-                sizes,
+                checked,
                 operation=operation,
                 look_ahead=look_ahead,
                 schedule=schedule,
                 scenario=scenario,
+                phase=phase,
             )
         )
 
