@@ -1,12 +1,21 @@
 from collections.abc import Sequence
-from typing import TypedDict, final, type_check_only
+from typing import Any, TypedDict, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
 
 from basinplan.operation.core import ArcData, Case, Options
 
-__all__ = ["TOLERANCE", "Cancel", "Network", "SolverError", "panic", "solve"]
+__all__ = [
+    "TOLERANCE",
+    "Cancel",
+    "Network",
+    "Simulator",
+    "SolverError",
+    "panic",
+    "simulate",
+    "solve",
+]
 
 TOLERANCE: float
 
@@ -28,6 +37,16 @@ class Outcomes(TypedDict):
     probe_values: NDArray[np.float64]
     flows: list[NDArray[np.float64]]
 
+@type_check_only
+class Simulations(TypedDict):
+    shortage: NDArray[np.float64]
+    spending: NDArray[np.float64]
+    income: NDArray[np.float64]
+    totals: NDArray[np.float64]
+    start_storage: NDArray[np.float64]
+    failed_periods: NDArray[np.int64]
+    flows: list[NDArray[np.float64]]
+
 @final
 class Cancel:
     def __new__(cls) -> Cancel: ...
@@ -38,5 +57,10 @@ class Cancel:
 class Network:
     def __new__(cls, nodes: int, periods: int, arcs: Sequence[ArcData]) -> Network: ...
 
+@final
+class Simulator:
+    def __new__(cls, network: Network, priorities: Sequence[int | None]) -> Simulator: ...
+
+def simulate(cases: Sequence[Any], options: Any, cancel: Cancel) -> Simulations | None: ...
 def panic(cancel: Cancel) -> None: ...
 def solve(cases: Sequence[Case], options: Options, cancel: Cancel) -> Outcomes | None: ...

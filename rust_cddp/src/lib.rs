@@ -34,6 +34,7 @@ mod operations;
 #[cfg(feature = "python")]
 mod python;
 mod simd;
+pub mod simulation;
 mod trace;
 
 pub use batch::Resources;

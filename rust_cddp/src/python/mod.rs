@@ -1,6 +1,7 @@
 //! The `basinplan._cddp` module: the only part of the crate that knows Python.
 
 mod network;
+mod simulate;
 mod solve;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -97,6 +98,9 @@ fn panic(py: Python<'_>, cancel: &Cancel) -> PyResult<Option<()>> {
 mod module {
     #[pymodule_export]
     use super::{Cancel, SolverError, network::Network, panic, solve::solve};
+
+    #[pymodule_export]
+    use super::simulate::{Simulator, simulate};
 
     #[pymodule_export]
     const TOLERANCE: f64 = crate::TOLERANCE;
