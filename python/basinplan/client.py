@@ -1,41 +1,35 @@
 """A client for `basinplan serve`. It gives the same objects as the functions that run locally."""
 
-import logging
 import time
 import uuid
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from itertools import groupby
+from functools import partial
+from itertools import groupby, islice
 from numbers import Integral
-from typing import Any, Literal, Self, get_args
+from typing import Any, Self, get_args
 
-import grpc
-
+from basinplan.api import FitRules, Method
 from basinplan.faults import Fault, StudyError
 from basinplan.operation.results import Design, Operation
-from basinplan.reading.designs import design_matrix
 from basinplan.reading.loading import with_search
-from basinplan.runs.record import Run, RunState
+from basinplan.runs.record import Run, RunState, plan_of
 from basinplan.runs.updates import Plan, Update, with_overrides
-from basinplan.service.access import check_token
-from basinplan.service.channel import File, ServerError, open_channel, server_error
+from basinplan.service.channel import File, ServerError
+from basinplan.service.connection import RETRY_PAUSE_SECONDS, Connection
+from basinplan.service.design_messages import designs_to_messages
 from basinplan.service.enums import to_number
-from basinplan.service.parts import join_schedule, join_updates
-from basinplan.service.result_messages import design_from_message, update_from_message
+from basinplan.service.following import OnClosing, RemoteSearch, read_updates, tell_state
+from basinplan.service.messages import from_message
+from basinplan.service.parts import join_schedule
 from basinplan.service.run_messages import run_from_message
-from basinplan.service.settings import Address
-from basinplan.service.status import read_faults
 from basinplan.service.study_messages import study_from_message, study_to_message
 from basinplan.study.model import Study
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1 import results_pb2, study_pb2
-from basinplan.v1.planner_pb2_grpc import PlannerServiceStub
 
 __all__ = ["Client", "Run", "ServerError"]
-
-Method = Literal["guided", "classic"]
-RETRY_PAUSE_SECONDS = 0.25
 
 
 class Client:
@@ -43,7 +37,8 @@ class Client:
 
     `ca`, or `tls` for the usual public authorities, turns on TLS; `cert` and `key` add mutual TLS.
     Bad input raises StudyError, and any other failure ServerError. Once the server has answered,
-    the methods about runs ride out its absence for up to `reconnect_seconds` at a time.
+    the methods about runs ride out its absence for up to `reconnect_seconds` at a time. Any
+    method waits as long for a server that is too busy to begin.
     """
 
     def __init__(
@@ -57,19 +52,10 @@ class Client:
         tls: bool = False,
         reconnect_seconds: float = 600.0,
     ) -> None:
-        self._address = Address.parse(address, "server")
-        self._metadata = []
-        if token is not None:
-            self._metadata.append(("authorization", f"Bearer {check_token(token, 'token')}"))
-        self._channel = open_channel(self._address, ca, cert, key, tls)
-        self._stub = PlannerServiceStub(self._channel)
-        self._reconnect_seconds = reconnect_seconds
-        self._has_answered = False
-        self._is_closed = False
+        self._connection = Connection(address, token, (ca, cert, key), tls, reconnect_seconds)
 
     def close(self) -> None:
-        self._is_closed = True
-        self._channel.close()
+        self._connection.close()
 
     def __enter__(self) -> Self:
         return self
@@ -80,24 +66,27 @@ class Client:
     def evaluate(
         self,
         study: Study,
-        designs: Sequence[Mapping[str, float]],
+        designs: Sequence[Mapping[str, Any]],
         *,
         operation: Operation = "optimal",
         look_ahead: int | None = None,
         schedule: bool = False,
         scenario: str | None = None,
+        phase: int | None = None,
     ) -> list[Design]:
         """As `basinplan.evaluate`."""
-        rows = design_matrix(study, designs).tolist()
         request = pb.EvaluateDesignsRequest(
             study=study_to_message(study),
-            designs=[pb.Sizes(sizes=dict(zip(study.size_names, r, strict=True))) for r in rows],
+            designs=designs_to_messages(study, designs),
             operation=_choice(results_pb2.Operation, Operation, operation, "operation"),
-            look_ahead=None if look_ahead is None else _whole(look_ahead, "look_ahead"),
+            look_ahead=_whole(look_ahead, "look_ahead"),
             schedule=schedule,
             scenario=scenario,
+            phase=_whole(phase, "phase"),
         )
-        return _designs(self._stream(self._stub.EvaluateDesigns, request)) if rows else []
+        return (
+            _designs(self._connection.stream("EvaluateDesigns", request)) if request.designs else []
+        )
 
     def iter_plan(
         self,
@@ -107,10 +96,13 @@ class Client:
         seed: int | None = None,
         max_cost: float | None = None,
         max_shortage_index: float | None = None,
+        fit_rules: FitRules | None = None,
+        front_only: bool | None = None,
+        on_closing: OnClosing | None = None,
     ) -> Iterator[Update]:
         """As `basinplan.iter_plan`. The search ends if the loop is left or the connection lost."""
-        settings = _settings(method, seed, max_cost, max_shortage_index)
-        return self._search(study, settings)
+        settings = _settings(method, seed, max_cost, max_shortage_index, fit_rules, front_only)
+        return self._search(study, settings, on_closing)
 
     def plan(
         self,
@@ -120,9 +112,11 @@ class Client:
         seed: int | None = None,
         max_cost: float | None = None,
         max_shortage_index: float | None = None,
+        fit_rules: FitRules | None = None,
+        front_only: bool | None = None,
     ) -> Plan:
         """As `basinplan.plan`."""
-        settings = _settings(method, seed, max_cost, max_shortage_index)
+        settings = _settings(method, seed, max_cost, max_shortage_index, fit_rules, front_only)
         return _final_plan(self._search(study, settings))
 
     def start_run(
@@ -134,47 +128,64 @@ class Client:
         seed: int | None = None,
         max_cost: float | None = None,
         max_shortage_index: float | None = None,
+        fit_rules: FitRules | None = None,
+        front_only: bool | None = None,
     ) -> Run:
         """Start a search that the server keeps. The same `request_id` gives the same run."""
-        settings = _settings(method, seed, max_cost, max_shortage_index)
+        settings = _settings(method, seed, max_cost, max_shortage_index, fit_rules, front_only)
         request = pb.StartRunRequest(
             study=study_to_message(with_search(study, **settings)),
             request_id=request_id or str(uuid.uuid4()),  # so that a retry starts no second run
         )
-        return run_from_message(self._call(self._stub.StartRun, request).run)
+        return run_from_message(self._connection.call("StartRun", request).run)
 
-    def watch_run(self, run_id: str, *, from_generation: int = 1) -> Iterator[Update]:
+    def watch_run(
+        self, run_id: str, *, from_generation: int = 1, on_closing: OnClosing | None = None
+    ) -> Iterator[Update]:
         """Each of the run's updates once and in order, across lost connections and restarts."""
         generation = _whole(from_generation, "from_generation")
-        request = pb.WatchRunRequest(id=run_id, from_generation=generation)
+        request = pb.WatchRunRequest(id=run_id, from_generation=generation, send_state=True)
         while True:
             self.get_run(run_id)  # waits for the server
             try:
-                for update in self._updates(self._stub.WatchRun, request):
+                for update in self._updates("WatchRun", request, on_closing):
                     yield update
                     if update.plan is not None:
                         return
                     request.from_generation = update.generation + 1
                 return
             except ServerError as error:
-                if not self._may_retry(error):
+                if not self._connection.may_retry(error):
                     raise
                 time.sleep(RETRY_PAUSE_SECONDS)
 
-    def wait_run(self, run_id: str) -> Plan:
-        """The run's plan, once it has succeeded or been cancelled."""
+    def wait_run(self, run_id: str, *, even_if_failed: bool = False) -> Plan:
+        """The run's plan, once it has ended. A failed run raises ServerError, unless its front so
+        far is asked for with `even_if_failed`."""
         progress = self.get_run(run_id).progress
         latest = progress.generation if progress else 1
-        return _final_plan(self.watch_run(run_id, from_generation=latest))
+        try:
+            return _final_plan(self.watch_run(run_id, from_generation=latest))
+        except ServerError:
+            if not even_if_failed or (run := self.get_run(run_id)).state != "failed":
+                raise
+        count = run.progress.generation if run.progress else 0
+        return plan_of(run, lambda _: islice(self.watch_run(run_id), count))
 
     def get_run(self, run_id: str) -> Run:
-        return run_from_message(self._call(self._stub.GetRun, pb.GetRunRequest(id=run_id)).run)
+        return run_from_message(self._connection.call("GetRun", pb.GetRunRequest(id=run_id)).run)
 
     def get_run_study(self, run_id: str) -> Study:
         """The study as it was run, with any settings that `start_run` replaced."""
         request = pb.GetRunStudyRequest(id=run_id)
-        parts = self._patiently(lambda: list(self._stream(self._stub.GetRunStudy, request)))
+        parts = self._download("GetRunStudy", request)
         return study_from_message(study_pb2.Study.FromString(b"".join(p.chunk for p in parts)))
+
+    def get_run_report(self, run_id: str) -> dict[str, bytes]:
+        """The files of the run's report by name, which the server writes once the run has ended."""
+        parts = self._download("GetRunReport", pb.GetRunReportRequest(id=run_id))
+        files = groupby(parts, key=lambda part: part.name)
+        return {name: b"".join(part.chunk for part in file) for name, file in files}
 
     def list_runs(self, *, state: RunState | None = None) -> Iterator[Run]:
         """Newest first, fetched a page at a time."""
@@ -182,7 +193,7 @@ class Client:
         if state is not None:
             request.state = _choice(pb.RunState, RunState, state, "state")
         while True:
-            page = self._call(self._stub.ListRuns, request)
+            page = self._connection.call("ListRuns", request)
             yield from map(run_from_message, page.runs)
             if not page.next_page_token:
                 return
@@ -191,70 +202,40 @@ class Client:
     def cancel_run(self, run_id: str) -> Run:
         """Stop the run. `wait_run` then gives its front so far."""
         request = pb.CancelRunRequest(id=run_id)
-        return run_from_message(self._call(self._stub.CancelRun, request).run)
+        return run_from_message(self._connection.call("CancelRun", request).run)
+
+    def resume_run(self, run_id: str) -> Run:
+        """Have a failed run go on from its checkpoint. Any other run is left as it is."""
+        request = pb.ResumeRunRequest(id=run_id)
+        return run_from_message(self._connection.call("ResumeRun", request).run)
 
     def delete_run(self, run_id: str) -> None:
         """Stop the run if need be, and remove it from the server."""
-        self._call(self._stub.DeleteRun, pb.DeleteRunRequest(id=run_id))
+        self._connection.call("DeleteRun", pb.DeleteRunRequest(id=run_id))
 
-    def _search(self, study: Study, settings: dict[str, object]) -> Iterator[Update]:
-        request = pb.PlanRequest(study=study_to_message(with_search(study, **settings)))
-        return with_overrides(self._updates(self._stub.Plan, request), **settings)
+    def _open_search(self, study: Study) -> closing[RemoteSearch]:
+        """For a caller that wants the server's last update after a Ctrl-C."""
+        request = pb.PlanRequest(study=study_to_message(study), send_state=True)
+        return closing(RemoteSearch(self._connection, request))
 
-    def _call(self, method: Any, request: Any) -> Any:
-        def attempt() -> Any:
-            try:
-                return method(request, metadata=self._metadata)
-            except grpc.RpcError as error:
-                raise self._failure(error) from None
+    def _search(
+        self, study: Study, settings: dict[str, object], on_closing: OnClosing | None = None
+    ) -> Iterator[Update]:
+        message = study_to_message(with_search(study, **settings))
+        request = pb.PlanRequest(study=message, send_state=on_closing is not None)
+        return with_overrides(self._updates("Plan", request, on_closing), **settings)
 
-        return self._patiently(attempt)
+    def _updates(self, method: str, request: Any, on_closing: OnClosing | None) -> Iterator[Update]:
+        with closing(self._connection.stream(method, request)) as responses:
+            yield from read_updates(responses, partial(tell_state, on_closing))
 
-    def _patiently(self, attempt: Callable[[], Any]) -> Any:
-        give_up, has_warned = time.monotonic() + self._reconnect_seconds, False
-        while True:
-            try:
-                result = attempt()
-            except ServerError as error:
-                if not self._may_retry(error) or time.monotonic() >= give_up:
-                    raise
-                if not has_warned:
-                    notice = "lost the server at %s: trying again for up to %g s"
-                    logging.getLogger(__name__).warning(
-                        notice, self._address, self._reconnect_seconds
-                    )
-                    has_warned = True
-                time.sleep(RETRY_PAUSE_SECONDS)
-            else:
-                self._has_answered = True
-                return result
-
-    def _may_retry(self, error: ServerError) -> bool:
-        # A server that stops cuts off its slowest calls as CANCELLED.
-        is_absence = error.code in ("UNAVAILABLE", "CANCELLED") and not self._is_closed
-        return is_absence and self._has_answered and self._reconnect_seconds > 0
-
-    def _stream(self, method: Any, request: Any) -> Generator[Any, None, None]:
-        call = method(request, metadata=self._metadata)
-        try:
-            yield from call
-        except grpc.RpcError as error:
-            raise self._failure(error) from None
-        finally:
-            call.cancel()
-
-    def _updates(self, method: Any, request: Any) -> Iterator[Update]:
-        with closing(self._stream(method, request)) as responses:
-            yield from map(update_from_message, join_updates(r.update for r in responses))
-
-    def _failure(self, error: grpc.RpcError) -> Exception:
-        if error.code() is grpc.StatusCode.INVALID_ARGUMENT:
-            return StudyError(read_faults(error) or [Fault("", error.details() or "bad request")])
-        return server_error(self._address, error)
+    def _download(self, method: str, request: Any) -> list[Any]:
+        return self._connection.patiently(lambda: list(self._connection.stream(method, request)))
 
 
 def _settings(*values: object) -> dict[str, object]:
-    return dict(zip(("method", "seed", "max_cost", "max_shortage_index"), values, strict=True))
+    names = "method", "seed", "max_cost", "max_shortage_index", "fit_rules", "front_only"
+    return dict(zip(names, values, strict=True))
 
 
 def _final_plan(updates: Iterable[Update]) -> Plan:
@@ -270,7 +251,7 @@ def _designs(responses: Iterable[pb.EvaluateDesignsResponse]) -> list[Design]:
         for response in group:
             scenarios += response.scenario_names.names
             if response.HasField("design"):
-                design = design_from_message(response.design, scenarios)
+                design = from_message(Design, response.design, scenarios)
             elif response.HasField("schedule"):
                 chunks.append(response.schedule)
         designs.append(replace(design, schedule=join_schedule(chunks)))
@@ -283,7 +264,7 @@ def _choice(enum: Any, words: Any, word: str, place: str) -> Any:
     return to_number(enum, word)
 
 
-def _whole(number: int, place: str) -> int:
-    if not (isinstance(number, Integral) and abs(number) < 2**63):
+def _whole(number: int | None, place: str) -> Any:
+    if number is not None and not (isinstance(number, Integral) and abs(number) < 2**63):
         raise StudyError([Fault(place, f"{number!r} is not a whole number of a sensible size")])
     return number

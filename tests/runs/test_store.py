@@ -1,11 +1,12 @@
 import sqlite3
+import sys
 from contextlib import closing
 
 import pytest
 
 from basinplan.runs import database
-from basinplan.runs.database import StoreError
-from basinplan.runs.store import DiskFullError, NoSuchRunError, Store
+from basinplan.runs.database import DiskFullError, LockedError, StoreError
+from basinplan.runs.store import NoSuchRunError, Store
 from basinplan.runs.updates import Update
 
 
@@ -42,14 +43,14 @@ def test_a_reopened_store_has_its_runs_queued(folder):
         run = store.find("request")
         assert (run.id, run.state, run.study_name) == ("a", "queued", "it's; --")
         assert run.progress.seconds == 1 / 3
-        assert store.unfinished() == ["a"]
+        assert store.unfinished() == {"a": 0}
         stored = store.study("a"), store.update("a", 1), store.checkpoint("a")
         assert stored == (b"study", b"first", b"after first")
 
 
 def test_a_generation_is_stored_with_its_checkpoint_or_not_at_all(folder):
     with closing(Store(folder)) as store:
-        store._database.execute("PRAGMA max_page_count = 1")  # it may not grow
+        store._database._writer.execute("PRAGMA max_page_count = 1")  # it may not grow
         with pytest.raises(DiskFullError):
             store.append("a", update(2), b"second", bytes(100_000))
         assert (store.get("a").progress.generation, store.checkpoint("a")) == (1, b"after first")
@@ -58,13 +59,48 @@ def test_a_generation_is_stored_with_its_checkpoint_or_not_at_all(folder):
 
 def test_a_failure_that_cannot_be_written_shows_until_a_restart(folder):
     with closing(Store(folder)) as store:
-        store._database.execute(
+        store._database._writer.execute(
             "CREATE TEMP TRIGGER full BEFORE UPDATE ON runs BEGIN SELECT raise(FAIL, 'full'); END"
         )
         store.fail("a", "no room")
         assert [run.error for run in store.page(9, state="failed")[0]] == ["no room"]
     with closing(Store(folder)) as store:
-        assert (store.unfinished(), store.checkpoint("a")) == (["a"], b"after first")
+        assert (store.unfinished(), store.checkpoint("a")) == ({"a": 0}, b"after first")
+
+
+def test_a_failed_run_keeps_its_checkpoint_and_can_be_queued_again(folder):
+    with closing(Store(folder)) as store:
+        store.fail("a", "a bug")
+    with closing(Store(folder)) as store:
+        assert (store.unfinished(), store.checkpoint("a")) == ({}, b"after first")
+        store.requeue("a")
+        assert (store.get("a").error, store.unfinished()) == (None, {"a": 0})
+
+
+def test_readers_and_the_writer_do_not_wait_for_each_other(folder, monkeypatch):
+    monkeypatch.setattr(database, "BUSY_MILLISECONDS", 0)
+    path = folder / database.FILE_NAME
+    with closing(Store(folder)) as store, closing(sqlite3.connect(path, timeout=0)) as other:
+        other.execute("BEGIN")
+        assert other.execute("SELECT count(*) FROM updates").fetchall() == [(1,)]
+        store.append("a", update(2), b"second", bytes(3_000_000))
+        assert other.execute("SELECT count(*) FROM updates").fetchall() == [(1,)]
+        other.rollback()
+
+        other.execute("BEGIN EXCLUSIVE")
+        assert store.update("a", 2) == b"second"
+        with pytest.raises(LockedError):
+            store.append("a", update(3), b"third", None)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no modes")
+def test_only_the_owner_can_read_the_runs(folder):
+    (folder / database.FILE_NAME).chmod(0o644)  # as the first release left it
+    for data in (folder, folder / "new"):
+        with closing(Store(data)):
+            modes = [file.stat().st_mode & 0o777 for file in data.glob("runs.*")]
+        assert modes == [0o600] * 3
+    assert (folder / "new").stat().st_mode & 0o777 == 0o700
 
 
 def test_a_deleted_run_leaves_nothing_and_takes_no_more(folder):
@@ -89,7 +125,7 @@ def test_a_folder_has_one_owner_but_can_be_backed_up(folder, tmp_path_factory):
             Store(folder)
         sql(folder, f"VACUUM INTO '{backup / database.FILE_NAME}'")
     with closing(Store(backup)) as store:
-        assert store.unfinished() == ["a"]
+        assert store.unfinished() == {"a": 0}
 
 
 @pytest.mark.parametrize(

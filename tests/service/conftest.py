@@ -8,7 +8,7 @@ import pytest
 from basinplan import Client
 from basinplan.operation.cancel import Cancelled
 from basinplan.runs.runner import Runner
-from basinplan.service import jobs
+from basinplan.service import work
 from basinplan.service.server import in_background
 from basinplan.service.settings import Address, Settings
 from basinplan.v1.planner_pb2_grpc import PlannerServiceStub
@@ -63,11 +63,11 @@ def turnstile(monkeypatch):
     permits = threading.Semaphore(0)
 
     class HeldRunner(Runner):
-        def step(self, cancel=None):
+        def step(self, cancel=None, on_closing=None):
             while not permits.acquire(timeout=0.005):
                 if cancel.is_set():
                     raise Cancelled
-            return super().step(cancel)
+            return super().step(cancel, on_closing)
 
-    monkeypatch.setattr(jobs, "Runner", HeldRunner)
+    monkeypatch.setattr(work, "Runner", HeldRunner)
     return permits

@@ -2,13 +2,14 @@
 
 import json
 import os
+import selectors
 import socket
 import subprocess
 import sys
 import threading
 import time
 import urllib.request
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 
 import grpc
@@ -69,6 +70,50 @@ def reserved_address():
     with socket.socket() as holder:
         holder.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{holder.getsockname()[1]}"
+
+
+class Relay:
+    """A loopback port that passes its connections on to `target`, and stands for a network.
+
+    While `mode` is "down" it drops them, and while it is "silent" it keeps them and passes nothing.
+    """
+
+    def __init__(self, target):
+        host, port = target.removeprefix("tcp://").split(":")
+        self._target, self.mode = (host, int(port)), "up"
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
+        self._thread = threading.Thread(target=self._run)
+        self._thread.start()
+
+    def close(self):
+        self.mode = "closed"
+        self._thread.join()
+
+    def _run(self):
+        with self._listener:
+            while self.mode != "closed":
+                with ExitStack() as sockets, selectors.DefaultSelector() as selector:
+                    selector.register(self._listener, selectors.EVENT_READ)
+                    self._pass_on(selector, sockets)
+                    while self.mode in ("up", "silent"):
+                        self._pass_on(selector, sockets)
+
+    def _pass_on(self, selector, sockets):
+        for key, _ in selector.select(0.01):
+            if key.fileobj is self._listener:
+                near = sockets.enter_context(self._listener.accept()[0])
+                far = sockets.enter_context(socket.create_connection(self._target))
+                selector.register(near, selectors.EVENT_READ, far)
+                selector.register(far, selectors.EVENT_READ, near)
+                continue
+            with suppress(OSError):
+                if data := key.fileobj.recv(1 << 16):
+                    if self.mode == "up":
+                        key.data.sendall(data)
+                    continue
+                key.data.shutdown(socket.SHUT_WR)
+            selector.unregister(key.fileobj)
 
 
 def fetch(url):

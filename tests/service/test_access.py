@@ -1,4 +1,6 @@
 import logging
+import shutil
+import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,6 +19,7 @@ from tests.service.support import fails_with, small_study, wait_until
 SERVICE = planner_pb2.DESCRIPTOR.services_by_name["PlannerService"]
 GUARDED = [
     *(f"/{SERVICE.full_name}/{method.name}" for method in SERVICE.methods),
+    "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo",
     "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo",
 ]
 
@@ -106,6 +109,40 @@ def test_unusable_tls_files_are_named(serve, pem):
     ]:
         with pytest.raises(StudyError, match=words):
             serve(**settings)
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+@pytest.mark.parametrize(
+    ("kind", "works"),
+    [
+        ("rsa:2048", True),
+        ("ec -pkeyopt ec_paramgen_curve:P-384", True),
+        ("ec -pkeyopt ec_paramgen_curve:P-521", False),
+        ("ed25519", False),
+    ],
+)
+def test_a_certificate_either_connects_or_is_refused_at_start(serve, tmp_path, kind, works):
+    command = f"openssl req -x509 -newkey {kind} -nodes -keyout key -out cert -subj /CN=test"
+    names = "-addext", "subjectAltName=IP:127.0.0.1"
+    subprocess.run([*command.split(), *names], cwd=tmp_path, check=True, capture_output=True)
+    cert, key = tmp_path / "cert", tmp_path / "key"
+    if works:
+        server = serve(tls_cert=cert, tls_key=key, tls_client_ca=cert)
+        with Client(server.address, ca=cert, cert=cert, key=key) as client:
+            assert list(client.list_runs()) == []
+        return
+    with pytest.raises(StudyError, match="one of RSA, ECDSA P-256"):
+        serve(tls_cert=cert, tls_key=key)
+    with pytest.raises(StudyError, match="one of RSA, ECDSA P-256"):
+        Client(serve().address, cert=cert, key=key)
+
+
+@pytest.mark.parametrize("variable", ["TOKEN", "TOKEN_FILE", "TLS_CLIENT_CA"])
+def test_an_empty_variable_does_not_start_an_open_server(monkeypatch, variable):
+    monkeypatch.setenv(f"BASINPLAN_{variable}", "")
+    monkeypatch.setattr("basinplan.service.server.run", lambda _: pytest.fail("it started"))
+    outcome = run("serve", "--listen", "127.0.0.1:0")
+    assert (outcome.status, f"BASINPLAN_{variable}: it is empty" in outcome.err) == (2, True)
 
 
 def test_a_token_file_may_come_from_windows_but_not_be_empty(tmp_path):

@@ -7,14 +7,12 @@ import pytest
 from google.rpc import error_details_pb2
 from grpc import StatusCode
 from grpc_health.v1 import health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
-    ProtoReflectionDescriptorDatabase,
-)
+from grpc_reflection.v1alpha.reflection_pb2 import ServerReflectionRequest, ServerReflectionResponse
 from grpc_status import rpc_status
 
 import basinplan
 from basinplan import Client, ServerError, StudyError, parse_study
-from basinplan.service import jobs
+from basinplan.service import work
 from basinplan.service.study_messages import study_to_message
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1 import results_pb2, study_pb2
@@ -56,9 +54,17 @@ def test_health_and_reflection(server):
         assert answer.status == answer.SERVING
     with fails_with(StatusCode.NOT_FOUND):
         health.Check(health_pb2.HealthCheckRequest(service="other"))
-    database = ProtoReflectionDescriptorDatabase(server.channel)
-    assert "basinplan.v1.PlannerService" in database.get_services()
-    assert database.FindFileContainingSymbol("basinplan.v1.Study").name.endswith("study.proto")
+    for version in ("v1", "v1alpha"):
+        reflect = server.channel.stream_stream(
+            f"/grpc.reflection.{version}.ServerReflection/ServerReflectionInfo",
+            ServerReflectionRequest.SerializeToString,
+            ServerReflectionResponse.FromString,
+        )
+        (listed,) = reflect(iter([ServerReflectionRequest(list_services="")]))
+        names = [service.name for service in listed.list_services_response.service]
+        assert {"basinplan.v1.PlannerService", "grpc.reflection.v1.ServerReflection"} < set(names)
+        files = reflect(ServerReflectionRequest(file_containing_symbol=name) for name in names)
+        assert [bool(f.file_descriptor_response.ByteSize()) for f in files] == [True] * len(names)
 
 
 def test_validate_tells_what_it_understood(server):
@@ -243,7 +249,7 @@ def test_an_expired_call_stops_the_solver_part_way(serve):
 
 def test_a_bug_in_a_search_is_internal_and_spares_the_server(server, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(jobs.Runner, "step", lambda *_: {}["/secret/path"])
+        patch.setattr(work.Runner, "step", lambda *_: {}["/secret/path"])
         with pytest.raises(ServerError, match="unexpected KeyError") as failure:
             server.client.plan(small_study())
     assert failure.value.code == "INTERNAL"

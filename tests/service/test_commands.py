@@ -1,5 +1,6 @@
 """serve, health, runs and demo."""
 
+import errno
 import json
 import re
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import pytest
 
 from basinplan import Client
+from basinplan.service import server as serving
 from tests.cli.running import awkward_study, run, saved, two_dams
 from tests.service.support import reserved_address, small_study, wait_until
 
@@ -101,11 +103,28 @@ def test_servers_share_neither_a_port_nor_a_folder(launch, tmp_path):
     any_port = "--listen", "127.0.0.1:0"
     for flags, words in [
         ((*any_port, "--data", tmp_path), "in use by another basinplan server"),
-        (("--listen", first.address), f"cannot listen on {first.address}"),
+        (("--listen", first.address), f"{first.address}: another program is using the port"),
         ((*any_port, "--metrics", first.address), "give another --metrics"),
     ]:
         status, error = refused(*flags)
         assert (status, words in error) == (1, True), error
+
+
+def test_a_port_that_windows_reserves_is_not_blamed_on_another_server(serve, monkeypatch):
+    """Simulated: Windows answers a bind in a range that Hyper-V holds with error 10013."""
+
+    def refuse(*_):
+        raise PermissionError(errno.EACCES, "forbidden by its access permissions")
+
+    def fail(*_):
+        raise RuntimeError("Failed to bind")
+
+    monkeypatch.setattr(serving.platform, "system", lambda: "Windows")
+    monkeypatch.setattr(serving.socket.socket, "bind", refuse)
+    monkeypatch.setattr("grpc.aio._server.Server.add_insecure_port", fail)
+    with pytest.raises(serving.ListenError, match=r"Hyper-V.*another --listen") as failure:
+        serve()
+    assert "another program" not in str(failure.value)
 
 
 def test_servers_with_no_folder_coexist_and_say_that_they_keep_nothing(launch):

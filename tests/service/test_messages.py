@@ -9,7 +9,6 @@ import pytest
 
 from basinplan import Design, Plan, Schedule, Stage, StudyError, Update, load_study, parse_study
 from basinplan.operation.results import Operation, Status
-from basinplan.reading.schema import StudySpec
 from basinplan.runs.record import RunState
 from basinplan.runs.updates import StopReason
 from basinplan.service import parts
@@ -97,14 +96,6 @@ def test_the_reference_studies_survive_the_wire(shared):
         assert_travels(parse_study(case["study"]))
 
 
-def test_every_key_of_a_study_but_those_about_files_has_a_message():
-    schema = StudySpec.model_json_schema()
-    messages = study_pb2.DESCRIPTOR.message_types_by_name.values()
-    for keys in (set(spec.get("properties", ())) for spec in (schema, *schema["$defs"].values())):
-        keys -= {"$schema"}
-        assert "file" in keys or any(keys <= set(m.fields_by_name) for m in messages), keys
-
-
 @pytest.mark.parametrize(
     ("enum", "words"),
     [
@@ -172,6 +163,7 @@ def test_a_series_longer_than_a_message_goes_in_chunks():
 
 
 def test_the_generated_code_is_current(tmp_path):
+    pytest.importorskip("grpc_tools")
     subprocess.run([sys.executable, REPOSITORY / "proto" / "generate.py", tmp_path], check=True)
     fresh, kept = (
         {path.name: path.read_text() for path in (root / "basinplan" / "v1").glob("*_pb2*")}

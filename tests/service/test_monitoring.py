@@ -49,7 +49,7 @@ def test_metrics_count_calls_and_work(serve):
     assert count("grpc_server_handled_total", grpc_method="GetRun", grpc_code="NotFound") == 1
     assert count("grpc_server_handling_seconds_count") == 2
     assert count("grpc_server_msg_received_total") == 2
-    assert count("grpc_server_msg_sent_total", grpc_method="Plan") == plan.generations
+    assert count("grpc_server_msg_sent_total", grpc_method="Plan") == plan.generations + 1
     assert count("basinplan_generations_total") == plan.generations
     assert count("basinplan_runs_total", outcome="succeeded") == count("basinplan_runs_total") == 1
     assert count("basinplan_solves_total", status="optimal") >= plan.solves

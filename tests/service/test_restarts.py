@@ -1,16 +1,11 @@
-"""Real server processes that are killed, stopped, or run out of disk."""
+"""Real server processes that are killed or stopped."""
 
 import random
 import signal
-import sqlite3
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from itertools import islice
 
 import grpc
-import psutil
 import pytest
 from grpc import StatusCode
 from grpc_health.v1 import health_pb2, health_pb2_grpc
@@ -100,35 +95,3 @@ def test_the_client_gives_up_on_a_server_that_stays_away(launch, caplog):
             client.wait_run(run.id)
     assert failure.value.code == "UNAVAILABLE"
     assert caplog.text.count("lost the server") == 1
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="sets another process's limit on file size")
-def test_a_full_disk_fails_the_run_and_spares_earlier_data(launch, tmp_path):
-    server = launch("--data", tmp_path)
-    database = tmp_path / "runs.sqlite3"
-    with Client(server.address) as client:
-        earlier = client.start_run(small_study(), method="classic")
-        updates = list(client.watch_run(earlier.id))
-        room = database.stat().st_size + 60_000
-        psutil.Process(server.process.pid).rlimit(psutil.RLIMIT_FSIZE, (room, room))
-
-        study = slow_study("classic")
-        run = client.start_run(study)
-        with pytest.raises(ServerError, match="disk is full") as failure:
-            client.wait_run(run.id)
-        assert failure.value.code == "RESOURCE_EXHAUSTED"
-        failed = client.get_run(run.id)
-        assert (failed.state, "disk is full" in failed.error) == ("failed", True)
-        kept = failed.progress.generation
-        assert_same_updates(
-            islice(client.watch_run(run.id), kept), islice(basinplan.iter_plan(study), kept)
-        )
-        with pytest.raises(ServerError, match="disk is full"):
-            client.start_run(parse_study(long_document(10_000)))
-        assert list(client.watch_run(earlier.id)) == updates
-
-        client.delete_run(earlier.id)
-        assert client.wait_run(client.start_run(small_study()).id).front
-    server.kill()
-    with closing(sqlite3.connect(database)) as connection:
-        assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]

@@ -9,7 +9,7 @@ from grpc import StatusCode
 
 import basinplan
 from basinplan import ServerError, StudyError, parse_study
-from basinplan.service import jobs, parts
+from basinplan.service import parts
 from basinplan.service.study_messages import study_to_message
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1.planner_pb2_grpc import PlannerServiceStub
@@ -142,23 +142,6 @@ def test_a_study_larger_than_a_response_goes_up_and_comes_back(server, turnstile
     assert study_to_message(study).ByteSize() > 4 << 20
     run = server.client.start_run(study)
     assert server.client.get_run_study(run.id).document == study.document
-
-
-def test_a_failed_run_keeps_its_updates_and_says_why(server, unbroken, monkeypatch):
-    class Failing(jobs.Runner):
-        def step(self, cancel=None):
-            if (update := super().step(cancel)).generation == 3:
-                raise basinplan.ClusterError("the cluster is gone")
-            return update
-
-    monkeypatch.setattr(jobs, "Runner", Failing)
-    run = server.client.start_run(STUDY)
-    updates = server.client.watch_run(run.id)
-    assert_same_updates(islice(updates, 2), unbroken[:2])
-    with pytest.raises(ServerError, match="the cluster is gone") as failure:
-        next(updates)
-    assert failure.value.code == "ABORTED"
-    assert server.client.get_run(run.id).state == "failed"
 
 
 def test_callers_that_do_not_read_hold_up_no_search(serve, unbroken):

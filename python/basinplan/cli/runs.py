@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import asdict
 from datetime import datetime
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -14,7 +14,7 @@ import typer
 from basinplan.cli import remote
 from basinplan.cli.options import AsJson, StudyFile, Threads, open_study
 from basinplan.cli.plan import present
-from basinplan.cli.progress import follow
+from basinplan.cli.progress import watching
 from basinplan.cli.terminal import note, print_json, print_table, say
 from basinplan.faults import Fault, StudyError
 from basinplan.report import words
@@ -66,6 +66,13 @@ def _start(
         Literal["guided", "classic"] | None, typer.Option(help="Replaces the study's method.")
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces its seed.")] = None,
+    fit_rules: Annotated[
+        Literal["none", "strategies", "front"] | None,
+        typer.Option(help="Fit operating rules to no design, the strategies, or the whole front."),
+    ] = None,
+    front_only: Annotated[
+        bool, typer.Option("--front-only", help="Pick the strategies from the front, and stop.")
+    ] = False,
     request_id: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Repeating this gives the same run.")
     ] = None,
@@ -73,7 +80,14 @@ def _start(
 ) -> None:
     """Start a search on the server, and print its id."""
     study = open_study(path)
-    run = client.start_run(study, request_id=request_id, method=method, seed=seed)
+    run = client.start_run(
+        study,
+        request_id=request_id,
+        method=method,
+        seed=seed,
+        fit_rules=fit_rules,
+        front_only=front_only or None,
+    )
     if as_json:
         print_json(_document(run))
     else:
@@ -91,13 +105,16 @@ def _watch(
 ) -> None:
     """Follow a run to its end, and print what `plan` does. Ctrl-C leaves it running."""
     study = client.get_run_study(run_id)
-    if client.get_run(run_id).state == "queued":
+    if _state(client.get_run(run_id)) == "queued":
         note("waiting in the server's queue")
-    updates = client.watch_run(run_id, from_generation=from_generation)
-    if first := list(islice(updates, 1)):
-        plan = follow(chain(first, updates), tolerance=study.search.tolerance)
-    else:
-        plan = client.wait_run(run_id)  # it ended before that generation
+    plan = None
+    with watching(study.search.tolerance) as display:
+        for update in client.watch_run(
+            run_id, from_generation=from_generation, on_closing=display.show_closing
+        ):
+            display.show(update)
+            plan = update.plan
+    plan = plan or client.wait_run(run_id)  # it ended before that generation
     present(study, plan, out=None, as_json=as_json)
 
 
@@ -107,17 +124,23 @@ def _show(client: Client, run_id: RunId, as_json: AsJson = False) -> None:
     run, latest = client.get_run(run_id), None
     if run.progress is not None:
         latest = next(client.watch_run(run_id, from_generation=run.progress.generation))
+    plan = latest and latest.plan
+    if latest and run.state == "failed":
+        plan = client.wait_run(run_id, even_if_failed=True)
     if as_json:
         front = {"front": [design_document(design) for design in latest.front] if latest else []}
-        print_json(
-            _document(run) | (plan_document(latest.plan) if latest and latest.plan else front)
-        )
+        # The run's own fields win: a failed run has no reason for stopping, whatever its plan says.
+        print_json((plan_document(plan) if plan else front) | _document(run))
         return
     _print_runs([run])
     if run.error:
         say(f"It failed: {run.error}")
-    if latest and latest.plan:
-        present(client.get_run_study(run_id), latest.plan, out=None, as_json=False)
+    if run.pause_reason:
+        say(f"It is paused, and will go on by itself: {run.pause_reason}")
+    if closing := run.closing:
+        say(f"It is at closing step {closing.done + 1} of {closing.total}: {closing.task}")
+    if plan:
+        present(client.get_run_study(run_id), plan, out=None, as_json=False)
 
 
 @_command("list")
@@ -142,11 +165,13 @@ def _list(
 @_command("cancel")
 def _cancel(client: Client, run_id: RunId, as_json: AsJson = False) -> None:
     """Stop a run, keeping its front so far."""
-    run = client.cancel_run(run_id)
-    if as_json:
-        print_json(_document(run))
-    else:
-        _print_runs([run])
+    _print_run(client.cancel_run(run_id), as_json)
+
+
+@_command("resume")
+def _resume(client: Client, run_id: RunId, as_json: AsJson = False) -> None:
+    """Have a failed run go on from its checkpoint, once the cause is mended."""
+    _print_run(client.resume_run(run_id), as_json)
 
 
 @_command("delete")
@@ -176,8 +201,8 @@ def _report(
     folder = out or Path(f"report-{run_id}")
     prepare_folder(folder)
     if run.ended is None:
-        note(f"the run is {run.state}: waiting for it to end")
-    plan = client.wait_run(run_id)
+        note(f"the run is {_state(run)}: waiting for it to end")
+    plan = client.wait_run(run_id, even_if_failed=True)
     present(client.get_run_study(run_id), plan, out=folder, as_json=as_json, threads=threads)
 
 
@@ -185,10 +210,21 @@ def _document(run: Run) -> dict[str, Any]:
     return {k: v.isoformat() if isinstance(v, datetime) else v for k, v in asdict(run).items()}
 
 
+def _state(run: Run) -> str:
+    return "paused" if run.pause_reason else "closing" if run.closing else run.state
+
+
+def _print_run(run: Run, as_json: bool) -> None:
+    if as_json:
+        print_json(_document(run))
+    else:
+        _print_runs([run])
+
+
 def _print_runs(runs: list[Run]) -> None:
     rows = []
     for run in runs:
-        row = [run.id, run.study_name, run.state, f"{run.created:%Y-%m-%d %H:%M}"]
+        row = [run.id, run.study_name, _state(run), f"{run.created:%Y-%m-%d %H:%M}"]
         if (progress := run.progress) is None:
             rows.append([*row, "", "", ""])
         else:

@@ -1,5 +1,6 @@
 """`basinplan serve` and `basinplan health`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,6 +10,7 @@ from basinplan.cli import remote
 from basinplan.cli.options import MOST_THREADS
 from basinplan.cli.remote import DEFAULT_ADDRESS, file_setting, setting
 from basinplan.cli.terminal import say
+from basinplan.faults import Fault, StudyError
 from basinplan.service.settings import Address, Settings
 
 DAY = 86_400
@@ -18,6 +20,12 @@ LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # for a server on every int
 def _seconds(value: float) -> float:
     if not 0 < value <= DAY:
         raise typer.BadParameter(f"give a number of seconds above 0 and up to {DAY}")
+    return value
+
+
+def _limit(value: float | None) -> float | None:
+    if value is not None and not 0 < value <= 30 * DAY:
+        raise typer.BadParameter(f"give a number of seconds above 0 and up to {30 * DAY}")
     return value
 
 
@@ -52,6 +60,19 @@ def serve(
     max_message_mib: Annotated[
         int, setting("max-message-mib", "N", "The largest request, in MiB.", min=1, max=900)
     ] = Settings.max_message_mib,
+    max_run_memory_mib: Annotated[
+        int | None,
+        setting(
+            "max-run-memory-mib",
+            "N",
+            "Refuse a study that needs more (3/4 of the container's or the machine's memory).",
+            min=1,
+        ),
+    ] = None,
+    max_run_seconds: Annotated[
+        float | None,
+        setting("max-run-seconds", "S", "Stop a search or evaluation after this.", callback=_limit),
+    ] = None,
     grace_seconds: Annotated[
         float, setting("grace-seconds", "S", "Exit within this after SIGTERM.", callback=_seconds)
     ] = Settings.grace_seconds,
@@ -85,6 +106,13 @@ def serve(
     from basinplan.service.access import check_token, read_tokens
     from basinplan.service.logs import configure_logging
 
+    _refuse_empty_protection(
+        token=token or token_file,
+        token_file=token or token_file,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        tls_client_ca=tls_client_ca,
+    )
     tokens = [] if token is None else [check_token(token, "--token")]
     if token_file is not None:
         tokens += read_tokens(token_file, "--token-file")
@@ -98,6 +126,8 @@ def serve(
         max_runs=max_runs,
         max_queue=max_queue,
         max_message_mib=max_message_mib,
+        max_run_memory_mib=max_run_memory_mib,
+        max_run_seconds=max_run_seconds,
         grace_seconds=grace_seconds,
         tls_cert=tls_cert,
         tls_key=tls_key,
@@ -106,6 +136,15 @@ def serve(
     )
     configure_logging(log_level, as_json=log_format == "json")
     server.run(settings)
+
+
+def _refuse_empty_protection(**settings: object) -> None:
+    """An empty variable counts as unset, so a secret that failed to load would open the server."""
+    for name, value in settings.items():
+        variable = f"BASINPLAN_{name.upper()}"
+        if value is None and os.environ.get(variable) == "":
+            problem = "it is empty: give it a value, or unset it to serve without that protection"
+            raise StudyError([Fault(variable, problem)])
 
 
 def health(

@@ -1,5 +1,6 @@
 """Who may call: TLS certificates and bearer tokens, for both ends of a connection."""
 
+import base64
 import hashlib
 import hmac
 import re
@@ -11,6 +12,13 @@ import grpc
 
 from basinplan.faults import Fault, StudyError
 from basinplan.service.settings import Settings
+
+# The kinds of key that gRPC's clients accept, each as a certificate's DER encoding names it.
+KEY_KINDS = {
+    "RSA": bytes.fromhex("06092a864886f70d010101"),
+    "ECDSA P-256": bytes.fromhex("06072a8648ce3d020106082a8648ce3d030107"),
+    "ECDSA P-384": bytes.fromhex("06072a8648ce3d020106052b81040022"),
+}
 
 
 class Tokens:
@@ -101,6 +109,13 @@ def _identity(cert: Path | None, key: Path | None, place: str) -> tuple[bytes, b
     except ssl.SSLError:
         problem = f"{cert} and {key} are not a PEM certificate and its unencrypted private key"
         raise StudyError([Fault(place, problem)]) from None
+    first = re.search(rb"BEGIN [A-Z0-9 ]*CERTIFICATE-----(.*?)-----END", pair[1], re.DOTALL)
+    if first and not any(kind in base64.b64decode(first[1]) for kind in KEY_KINDS.values()):
+        problem = (
+            f"{cert} has a kind of key with which gRPC cannot connect, such as Ed25519 or P-521: "
+            f"use a certificate whose key is one of {', '.join(KEY_KINDS)}"
+        )
+        raise StudyError([Fault(place, problem)])
     return pair
 
 

@@ -15,6 +15,8 @@ File = str | os.PathLike[str]
 OPTIONS = {
     # Pings notice a dead server on a quiet stream, and keep proxies from closing it.
     "grpc.keepalive_time_ms": 30_000,
+    # How long the answer to a ping may take. Releases of gRPC differ in which of the two they read.
+    "grpc.http2.ping_timeout_ms": 20_000,
     "grpc.keepalive_timeout_ms": 20_000,
     "grpc.http2.max_pings_without_data": 0,
     "grpc.initial_reconnect_backoff_ms": 200,

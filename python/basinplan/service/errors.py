@@ -4,10 +4,10 @@ from google.protobuf.message import DecodeError
 from grpc import StatusCode
 
 from basinplan.faults import StudyError
-from basinplan.operation.backend import ClusterError
+from basinplan.operation.errors import ClusterError
 from basinplan.runs.checkpoint import CheckpointError
-from basinplan.runs.database import StoreError
-from basinplan.runs.store import DiskFullError, NoSuchRunError
+from basinplan.runs.database import DiskFullError, LockedError, StoreError
+from basinplan.runs.store import NoSuchRunError
 from basinplan.service.logs import log
 
 _CODES: dict[type[Exception], StatusCode] = {
@@ -15,6 +15,7 @@ _CODES: dict[type[Exception], StatusCode] = {
     NoSuchRunError: StatusCode.NOT_FOUND,
     DiskFullError: StatusCode.RESOURCE_EXHAUSTED,
     MemoryError: StatusCode.RESOURCE_EXHAUSTED,
+    LockedError: StatusCode.UNAVAILABLE,
     ClusterError: StatusCode.UNAVAILABLE,
     StoreError: StatusCode.INTERNAL,
     CheckpointError: StatusCode.INTERNAL,
@@ -29,11 +30,18 @@ class CallError(Exception):
         self.code = code
 
 
+class BusyError(CallError):
+    """The server has no room for the call at this moment, and has begun none of its work."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(StatusCode.RESOURCE_EXHAUSTED, reason)
+
+
 def stopping() -> CallError:
     return CallError(StatusCode.UNAVAILABLE, "the server is stopping")
 
 
-def explain(error: Exception, **context: str) -> tuple[StatusCode, str]:
+def explain(error: BaseException, **context: str) -> tuple[StatusCode, str]:
     """The code and the words for a caller. A bug's details go only to the log."""
     if isinstance(error, CallError):
         return error.code, str(error)

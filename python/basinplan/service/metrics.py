@@ -13,6 +13,8 @@ from basinplan.operation.results import Status
 CALL_LABELS = ("grpc_type", "grpc_service", "grpc_method")
 SECONDS = (0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 60, 300, 1800)
 OUTCOMES = ("succeeded", "cancelled", "failed")
+ACTIVE_STATES = ("running", "paused", "queued")
+PAUSE_CAUSES = ("cluster", "disk", "lock", "memory")
 
 
 class Metrics:
@@ -33,6 +35,7 @@ class Metrics:
 
         self.runs = counter("basinplan_runs", "Searches ended, Plan calls included.", ["outcome"])
         self.active = gauge("basinplan_runs_active", "Searches not yet ended.", ["state"])
+        self.pauses = counter("basinplan_pauses", "Runs paused by a passing fault.", ["cause"])
         self.capacity = gauge("basinplan_runs_capacity", "Most searches running and queued.")
         self.generations = counter("basinplan_generations", "Generations completed.")
         self.generation_time = histogram("basinplan_generation_seconds", "Time in a generation.")
@@ -46,6 +49,8 @@ class Metrics:
         # A series that starts at zero lets `increase` see its first event.
         for outcome in OUTCOMES:
             self.runs.labels(outcome)
+        for cause in PAUSE_CAUSES:
+            self.pauses.labels(cause)
         for status in get_args(Status):
             self._solves.labels(status)
 

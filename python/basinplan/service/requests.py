@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 
 from basinplan import limits
-from basinplan.arrays import Floats
 from basinplan.faults import Fault, StudyError
-from basinplan.reading.designs import design_matrix
 from basinplan.runs.record import RunState
+from basinplan.service.design_messages import designs_from_messages
 from basinplan.service.enums import to_word
+from basinplan.service.errors import CallError
 from basinplan.service.parts import PART_BYTES
+from basinplan.service.resources import Memory
+from basinplan.service.settings import Settings
 from basinplan.service.status import fit_faults
-from basinplan.service.study_messages import study_from_message
+from basinplan.service.study_messages import study_from_message, study_to_message
+from basinplan.study.designs import Designs
 from basinplan.study.model import Study
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1 import results_pb2, study_pb2
@@ -20,9 +23,11 @@ MAX_REQUEST_ID = 128
 DEFAULT_PAGE, MAX_PAGE = 50, 500
 
 
-def validate(request: pb.ValidateStudyRequest) -> pb.ValidateStudyResponse:
+def validate(
+    request: pb.ValidateStudyRequest, settings: Settings, memory: Memory
+) -> pb.ValidateStudyResponse:
     try:
-        study = _checked_study(request.study)
+        study = _checked_study(request.study, settings)
     except StudyError as error:
         if not request.return_faults:
             raise
@@ -30,7 +35,12 @@ def validate(request: pb.ValidateStudyRequest) -> pb.ValidateStudyResponse:
         return pb.ValidateStudyResponse(
             faults=[pb.Fault(field=fault.place, description=fault.message) for fault in faults]
         )
-    warnings = fit_faults([Fault("", text) for text in study.warnings], PART_BYTES // 2)
+    texts = list(study.warnings)
+    try:
+        memory.check(study)
+    except CallError as refusal:
+        texts.insert(0, str(refusal))
+    warnings = fit_faults([Fault("", text) for text in texts], PART_BYTES // 2)
     return pb.ValidateStudyResponse(
         warnings=map(str, warnings),
         size_names=study.size_names,
@@ -39,8 +49,9 @@ def validate(request: pb.ValidateStudyRequest) -> pb.ValidateStudyResponse:
     )
 
 
-def checked_designs(request: pb.EvaluateDesignsRequest) -> tuple[Study, Floats]:
-    """The study, and the designs' sizes as (designs, variables)."""
+def checked_designs(
+    request: pb.EvaluateDesignsRequest, settings: Settings
+) -> tuple[Study, Designs]:
     faults = []
     if not request.designs:
         faults.append(Fault("designs", "give at least one design"))
@@ -49,20 +60,24 @@ def checked_designs(request: pb.EvaluateDesignsRequest) -> tuple[Study, Floats]:
         faults.append(Fault("designs", f"{many}: split them over several calls"))
     if request.operation not in results_pb2.Operation.values():
         faults.append(Fault("operation", f"{request.operation} is not an Operation"))
-    study = _checked_study(request.study, faults)
-    return study, design_matrix(study, [dict(design.sizes) for design in request.designs])
+    study = _checked_study(request.study, settings, faults)
+    return study, designs_from_messages(study, request.designs)
 
 
-def check_plan(request: pb.PlanRequest) -> str:
-    """The study's name."""
-    return _checked_study(request.study, _question_faults(request.questions)).name
+def check_plan(
+    request: pb.PlanRequest, settings: Settings, memory: Memory
+) -> tuple[study_pb2.Study, str]:
+    """The study as it is to be stored, and its name."""
+    return _study_to_store(request.study, settings, memory, _question_faults(request.questions))
 
 
-def check_start(request: pb.StartRunRequest) -> str:
-    """The study's name."""
+def check_start(
+    request: pb.StartRunRequest, settings: Settings, memory: Memory
+) -> tuple[study_pb2.Study, str]:
+    """The study as it is to be stored, and its name."""
     too_long = len(request.request_id) > MAX_REQUEST_ID
     faults = [Fault("request_id", f"use at most {MAX_REQUEST_ID} characters")] if too_long else []
-    return _checked_study(request.study, faults).name
+    return _study_to_store(request.study, settings, memory, faults)
 
 
 def check_watch(request: pb.WatchRunRequest) -> int:
@@ -88,9 +103,25 @@ def check_page(request: pb.ListRunsRequest) -> tuple[int, int | None, RunState |
     return size, int(token) if token else None, to_word(pb.RunState, request.state)
 
 
-def _checked_study(message: study_pb2.Study, other_faults: Sequence[Fault] = ()) -> Study:
+def _study_to_store(
+    message: study_pb2.Study, settings: Settings, memory: Memory, other_faults: Sequence[Fault]
+) -> tuple[study_pb2.Study, str]:
+    study = _checked_study(message, settings, other_faults)
+    memory.check(study)
+    if message.HasField("source"):
+        # With its series inline, a run depends on no later reading of its records.
+        message = study_to_message(study)
+        if (size := message.ByteSize()) > settings.max_message_mib << 20:
+            large = f"with its series read it takes {size >> 20:,} MiB, past --max-message-mib"
+            raise StudyError([Fault("study", f"{large}: raise that, or send a smaller study")])
+    return message, study.name
+
+
+def _checked_study(
+    message: study_pb2.Study, settings: Settings, other_faults: Sequence[Fault] = ()
+) -> Study:
     try:
-        study = study_from_message(message)
+        study = study_from_message(message, settings.max_message_mib << 20)
     except StudyError as error:
         faults = [Fault(f"study.{f.place}".rstrip("."), f.message) for f in error.faults]
         raise StudyError([*faults, *other_faults]) from None

@@ -1,9 +1,12 @@
 """The server around the servicer: its ports, health, reflection, and an orderly stop."""
 
 import asyncio
+import errno
 import gc
 import os
+import platform
 import signal
+import socket
 import sys
 import threading
 from collections.abc import AsyncIterator, Iterator
@@ -14,19 +17,19 @@ from dataclasses import dataclass
 import grpc
 import prometheus_client
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
 
 from basinplan.operation.backend import check_cluster
+from basinplan.operation.errors import ClusterOutage
 from basinplan.runs.store import Store
 from basinplan.service.access import Tokens, exposures, server_credentials
-from basinplan.service.interceptor import HEALTH_SERVICE, Interceptor
+from basinplan.service.admission import Admission
+from basinplan.service.interceptor import HEALTH_SERVICE, PLANNER, Interceptor
 from basinplan.service.logs import log
 from basinplan.service.metrics import Metrics
+from basinplan.service.reflection import add_reflection
 from basinplan.service.servicer import Planner
 from basinplan.service.settings import Address, Settings
-from basinplan.v1 import planner_pb2, planner_pb2_grpc
-
-PLANNER_SERVICE = planner_pb2.DESCRIPTOR.services_by_name["PlannerService"].full_name
+from basinplan.v1 import planner_pb2_grpc
 
 OPTIONS = {
     # Otherwise a second server binds the same port without a word, and takes half the calls.
@@ -36,8 +39,13 @@ OPTIONS = {
     "grpc.keepalive_permit_without_calls": 1,
     # Our own pings find the clients that have vanished, and so end their Plan calls.
     "grpc.keepalive_time_ms": 60_000,
+    # How long the answer to a ping may take. Releases of gRPC differ in which of the two they read.
+    "grpc.http2.ping_timeout_ms": 20_000,
     "grpc.keepalive_timeout_ms": 20_000,
     "grpc.http2.max_pings_without_data": 0,
+    # Probing would widen every stream's window to megabytes, which a request that is not yet
+    # admitted could fill. The window of a request that is being read opens by itself.
+    "grpc.http2.bdp_probe": 0,
 }
 # Shares of the grace period: for searches to stop, and for stalled streams to be cut off.
 SUSPEND_SHARE, DRAIN_SHARE = 0.6, 0.125
@@ -45,10 +53,8 @@ SUSPEND_SHARE, DRAIN_SHARE = 0.6, 0.125
 
 class ListenError(Exception):
     def __init__(self, address: Address, flag: str) -> None:
-        super().__init__(
-            f"cannot listen on {address}: the port is in use, or the host is not this machine; "
-            f"give another {flag}"
-        )
+        cure = f"give another {flag}, such as {address._replace(port=0)} for any free port"
+        super().__init__(f"cannot listen on {address}: {_why_not(address)}; {cure}")
 
 
 @dataclass(frozen=True)
@@ -63,23 +69,22 @@ class Ports:
 async def serving(settings: Settings, *, linger: float = 0.0) -> AsyncIterator[Ports]:
     """A server, alone on this loop. On leaving, it says NOT_SERVING for `linger` seconds first."""
     credentials = server_credentials(settings)
-    if settings.dask is not None:
-        # Otherwise every run that waits to resume would fail for want of it.
-        await asyncio.to_thread(check_cluster, settings.dask)
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(settings.data)))
+        if settings.dask is not None:
+            await asyncio.to_thread(_check_cluster, settings.dask, store)
         spool = stack.enter_context(closing(Store(None)))
         metrics = Metrics(settings.data)
-        planner = stack.enter_context(closing(Planner(settings, store, spool, metrics)))
+        admission = Admission(settings.max_message_mib << 20)
+        planner = stack.enter_context(closing(Planner(settings, store, spool, admission, metrics)))
         scraped = settings.metrics and stack.enter_context(_export(metrics, settings.metrics))
 
         checks = health.aio.HealthServicer()
-        await checks.set(PLANNER_SERVICE, health_pb2.HealthCheckResponse.SERVING)
-        interceptor = Interceptor(Tokens(settings.tokens), metrics)
+        await checks.set(PLANNER.full_name, health_pb2.HealthCheckResponse.SERVING)
+        interceptor = Interceptor(Tokens(settings.tokens), admission, planner.check_room, metrics)
         main = _new_server(interceptor, checks, settings.max_message_mib << 20)
         planner_pb2_grpc.add_PlannerServiceServicer_to_server(planner, main)
-        services = PLANNER_SERVICE, HEALTH_SERVICE, reflection.SERVICE_NAME
-        reflection.enable_server_reflection(services, main)
+        add_reflection([PLANNER.full_name, HEALTH_SERVICE], main)
         address = _bind(main, settings.listen, "--listen", credentials)
         servers = [main]
         if settings.health_listen:
@@ -154,6 +159,16 @@ async def _until_signal(settings: Settings) -> None:
         deadline.start()
 
 
+def _check_cluster(address: str, store: Store) -> None:
+    """No answer most likely means a wrong address, unless runs are waiting for it to come back."""
+    try:
+        check_cluster(address)
+    except ClusterOutage as outage:
+        if not store.unfinished():
+            raise
+        log.warning("starting without the cluster: %s", outage)
+
+
 def _new_server(
     interceptor: Interceptor, checks: health.aio.HealthServicer, message_bytes: int
 ) -> grpc.aio.Server:
@@ -183,6 +198,26 @@ def _bind(
         return address._replace(port=server.add_secure_port(str(address), credentials))
     except RuntimeError:
         raise ListenError(address, flag) from None
+
+
+def _why_not(address: Address) -> str:
+    """gRPC does not say why it could not take a port, so the system is asked again."""
+    try:
+        family, _, _, _, where = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
+        with socket.socket(family) as trial:
+            trial.bind(where)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            return "another program is using the port"
+        if error.errno == errno.EADDRNOTAVAIL or isinstance(error, socket.gaierror):
+            return "the host is not this machine"
+        if isinstance(error, PermissionError) and platform.system() == "Windows":
+            return (
+                "Windows has reserved the port, as Hyper-V, WSL and Docker often do "
+                "(`netsh interface ipv4 show excludedportrange protocol=tcp` lists such ports)"
+            )
+        return f"the system refused the port ({error.strerror})"
+    return "the port could not be opened"
 
 
 @contextmanager

@@ -45,6 +45,8 @@ class Settings:
     max_runs: int = 2
     max_queue: int = 100
     max_message_mib: int = 128
+    max_run_memory_mib: int | None = None
+    max_run_seconds: float | None = None
     grace_seconds: float = 8.0  # under the ten that `docker stop` allows
     tls_cert: Path | None = None
     tls_key: Path | None = None

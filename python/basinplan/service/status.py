@@ -16,7 +16,9 @@ from basinplan.faults import Fault
 TEXT_BYTES, VIOLATION_BYTES, FAULT_BYTES = 800, 3000, 600
 
 
-def make_status(code: StatusCode, text: str, faults: Sequence[Fault] = ()) -> grpc.Status:
+def make_status(
+    code: StatusCode, text: str, faults: Sequence[Fault] = (), *, may_retry: bool = False
+) -> grpc.Status:
     """A status small enough for any client. Faults that do not fit are counted in a last one."""
     text = clip(text, TEXT_BYTES)
     # The text travels percent-encoded, which triples what is not ASCII.
@@ -28,6 +30,8 @@ def make_status(code: StatusCode, text: str, faults: Sequence[Fault] = ()) -> gr
         for fault in fit_faults(faults, VIOLATION_BYTES):
             details.field_violations.add(field=fault.place, description=fault.message)
         status.details.add().Pack(details)
+    if may_retry:
+        status.details.add().Pack(error_details_pb2.RetryInfo(retry_delay={"seconds": 1}))
     return rpc_status.to_status(status)
 
 
@@ -51,6 +55,14 @@ def read_faults(call: Any) -> list[Fault]:
         Fault(violation.field.removeprefix("study."), violation.description)
         for violation in details.field_violations
     ]
+
+
+def read_retry_delay(call: Any) -> float | None:
+    """The seconds after which a busy server asks for the call again. None for any other failure."""
+    status, details = rpc_status.from_call(call), error_details_pb2.RetryInfo()
+    if status and any(packed.Unpack(details) for packed in status.details):
+        return float(details.retry_delay.ToTimedelta().total_seconds())
+    return None
 
 
 def clip(text: str, size: int) -> str:

@@ -4,14 +4,17 @@ so one that stalls neither slows the run nor gathers a backlog in memory."""
 import asyncio
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from grpc import StatusCode
 
+from basinplan.runs.database import DISK_FULL
 from basinplan.runs.record import Run
-from basinplan.runs.store import DISK_FULL, Store
+from basinplan.runs.store import Store
 from basinplan.service.errors import CallError, stopping
 from basinplan.service.parts import split_update
 from basinplan.service.result_messages import add_answers
+from basinplan.service.run_messages import run_to_message
 from basinplan.v1 import results_pb2 as pb
 
 
@@ -54,27 +57,44 @@ class News:
 
 
 async def watch(
-    news: News, store: Store, run_id: str, generation: int, questions: pb.Questions
-) -> AsyncGenerator[pb.Update, None]:
-    """The parts of a run's updates from `generation` on, until the run ends."""
+    news: News,
+    store: Store,
+    run_id: str,
+    generation: int,
+    questions: pb.Questions,
+    *,
+    send_state: bool,
+) -> AsyncGenerator[dict[str, Any], None]:
+    """The fields of each response, until the run ends: the parts of its updates from `generation`
+    on, and with `send_state` the run itself, at first and whenever its state changes."""
+    sent_state = None
     with news.listen(run_id) as changed:
         while not news.is_closed:
             changed.clear()
             async with news.turns:
                 run, parts = await asyncio.to_thread(_read, store, run_id, generation, questions)
+            state = run.state, run.pause_reason, run.closing
+            is_behind = run.progress and run.progress.generation > generation
+            # The first goes ahead of any update, since a Plan call's id is in it.
+            if send_state and sent_state is None:
+                sent_state = state
+                yield {"run": run_to_message(run)}
             for part in parts:
-                yield part
-            if run.progress and run.progress.generation > generation:
+                yield {"update": part}
+            if is_behind:
                 generation += 1
-            elif run.state == "failed":
+                continue
+            if run.state == "failed":
                 full = str(run.error).startswith(DISK_FULL)
                 code = StatusCode.RESOURCE_EXHAUSTED if full else StatusCode.ABORTED
                 raise CallError(code, f"the run failed: {run.error}")
-            elif run.ended:
+            if run.ended:
                 return
-            else:
-                generation += bool(parts)
-                await changed.wait()
+            if send_state and state != sent_state:
+                sent_state = state
+                yield {"run": run_to_message(run)}
+            generation += bool(parts)
+            await changed.wait()
     raise stopping()
 
 

@@ -31,31 +31,31 @@ class _RunStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_RunState.Val
     RUN_STATE_UNSPECIFIED: _RunState.ValueType  # 0
     """As a filter, any state."""
     RUN_STATE_QUEUED: _RunState.ValueType  # 1
-    """Waiting for its turn, to begin or to resume."""
+    """Waiting to begin or to resume: for its turn, or for a fault to pass (Run.pause_reason)."""
     RUN_STATE_RUNNING: _RunState.ValueType  # 2
-    """Searching."""
+    """Searching, or working out the strategies afterwards (Run.closing)."""
     RUN_STATE_SUCCEEDED: _RunState.ValueType  # 3
     """Ended by one of the search's own rules."""
     RUN_STATE_CANCELLED: _RunState.ValueType  # 4
     """Ended by CancelRun."""
     RUN_STATE_FAILED: _RunState.ValueType  # 5
-    """Ended by an error. The updates from before it can still be watched."""
+    """Ended by an error. Its updates and checkpoint are kept, for a report or for ResumeRun."""
 
 class RunState(_RunState, metaclass=_RunStateEnumTypeWrapper):
-    """Where a run is in its life."""
+    """Where a run is in its life. A client may rely on there being no other states."""
 
 RUN_STATE_UNSPECIFIED: RunState.ValueType  # 0
 """As a filter, any state."""
 RUN_STATE_QUEUED: RunState.ValueType  # 1
-"""Waiting for its turn, to begin or to resume."""
+"""Waiting to begin or to resume: for its turn, or for a fault to pass (Run.pause_reason)."""
 RUN_STATE_RUNNING: RunState.ValueType  # 2
-"""Searching."""
+"""Searching, or working out the strategies afterwards (Run.closing)."""
 RUN_STATE_SUCCEEDED: RunState.ValueType  # 3
 """Ended by one of the search's own rules."""
 RUN_STATE_CANCELLED: RunState.ValueType  # 4
 """Ended by CancelRun."""
 RUN_STATE_FAILED: RunState.ValueType  # 5
-"""Ended by an error. The updates from before it can still be watched."""
+"""Ended by an error. Its updates and checkpoint are kept, for a report or for ResumeRun."""
 Global___RunState: _TypeAlias = RunState  # noqa: Y015
 
 @_typing.final
@@ -170,6 +170,7 @@ class EvaluateDesignsRequest(_message.Message):
     LOOK_AHEAD_FIELD_NUMBER: _builtins.int
     SCHEDULE_FIELD_NUMBER: _builtins.int
     SCENARIO_FIELD_NUMBER: _builtins.int
+    PHASE_FIELD_NUMBER: _builtins.int
     operation: _results_pb2.Operation.ValueType
     """How to operate the reservoirs [optimal]."""
     look_ahead: _builtins.int
@@ -178,6 +179,8 @@ class EvaluateDesignsRequest(_message.Message):
     """Send each design's schedule too."""
     scenario: _builtins.str
     """The scenario whose schedule and performance are sent [the first]."""
+    phase: _builtins.int
+    """The year of the phase whose schedule and performance are sent [the last]."""
     @_builtins.property
     def study(self) -> _study_pb2.Study:
         """Required."""
@@ -195,17 +198,22 @@ class EvaluateDesignsRequest(_message.Message):
         look_ahead: _builtins.int | None = ...,
         schedule: _builtins.bool = ...,
         scenario: _builtins.str | None = ...,
+        phase: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_look_ahead", b"_look_ahead", "_scenario", b"_scenario", "look_ahead", b"look_ahead", "scenario", b"scenario", "study", b"study"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_look_ahead", b"_look_ahead", "_phase", b"_phase", "_scenario", b"_scenario", "look_ahead", b"look_ahead", "phase", b"phase", "scenario", b"scenario", "study", b"study"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_look_ahead", b"_look_ahead", "_scenario", b"_scenario", "designs", b"designs", "look_ahead", b"look_ahead", "operation", b"operation", "scenario", b"scenario", "schedule", b"schedule", "study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_look_ahead", b"_look_ahead", "_phase", b"_phase", "_scenario", b"_scenario", "designs", b"designs", "look_ahead", b"look_ahead", "operation", b"operation", "phase", b"phase", "scenario", b"scenario", "schedule", b"schedule", "study", b"study"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__look_ahead: _TypeAlias = _typing.Literal["look_ahead"]  # noqa: Y015
     _WhichOneofArgType__look_ahead: _TypeAlias = _typing.Literal["_look_ahead", b"_look_ahead"]  # noqa: Y015
+    _WhichOneofReturnType__phase: _TypeAlias = _typing.Literal["phase"]  # noqa: Y015
+    _WhichOneofArgType__phase: _TypeAlias = _typing.Literal["_phase", b"_phase"]  # noqa: Y015
     _WhichOneofReturnType__scenario: _TypeAlias = _typing.Literal["scenario"]  # noqa: Y015
     _WhichOneofArgType__scenario: _TypeAlias = _typing.Literal["_scenario", b"_scenario"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__look_ahead) -> _WhichOneofReturnType__look_ahead | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__phase) -> _WhichOneofReturnType__phase | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__scenario) -> _WhichOneofReturnType__scenario | None: ...
 
@@ -237,21 +245,81 @@ class Sizes(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class PhasePricesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class BuiltEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     SIZES_FIELD_NUMBER: _builtins.int
+    SHORTAGE_PRICE_FIELD_NUMBER: _builtins.int
+    PHASE_PRICES_FIELD_NUMBER: _builtins.int
+    BUILT_FIELD_NUMBER: _builtins.int
+    shortage_price: _builtins.float
+    """With running costs, what one point of the shortage index is worth, in the study's currency
+    [none: the least index, at the least running cost].
+    """
     @_builtins.property
     def sizes(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """A size for each of the study's variables, by name, in the unit that the study gives it."""
+
+    @_builtins.property
+    def phase_prices(self) -> _containers.ScalarMap[_builtins.int, _builtins.float]:
+        """In place of `shortage_price`, a price for each phase, by its year."""
+
+    @_builtins.property
+    def built(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """With phases, the year in which each work is built, by name [its first allowed phase]."""
 
     def __init__(
         self,
         *,
         sizes: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        shortage_price: _builtins.float | None = ...,
+        phase_prices: _abc.Mapping[_builtins.int, _builtins.float] | None = ...,
+        built: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_shortage_price", b"_shortage_price", "shortage_price", b"shortage_price"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["sizes", b"sizes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_shortage_price", b"_shortage_price", "built", b"built", "phase_prices", b"phase_prices", "shortage_price", b"shortage_price", "sizes", b"sizes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__shortage_price: _TypeAlias = _typing.Literal["shortage_price"]  # noqa: Y015
+    _WhichOneofArgType__shortage_price: _TypeAlias = _typing.Literal["_shortage_price", b"_shortage_price"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shortage_price) -> _WhichOneofReturnType__shortage_price | None: ...
 
 Global___Sizes: _TypeAlias = Sizes  # noqa: Y015
 
@@ -329,6 +397,9 @@ class PlanRequest(_message.Message):
 
     STUDY_FIELD_NUMBER: _builtins.int
     QUESTIONS_FIELD_NUMBER: _builtins.int
+    SEND_STATE_FIELD_NUMBER: _builtins.int
+    send_state: _builtins.bool
+    """Also send responses that hold a `run` in place of an update."""
     @_builtins.property
     def study(self) -> _study_pb2.Study:
         """Required. Study.search holds the method, the seed and the caps."""
@@ -342,10 +413,11 @@ class PlanRequest(_message.Message):
         *,
         study: _study_pb2.Study | None = ...,
         questions: _results_pb2.Questions | None = ...,
+        send_state: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["questions", b"questions", "study", b"study"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["questions", b"questions", "study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["questions", b"questions", "send_state", b"send_state", "study", b"study"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -358,18 +430,26 @@ class PlanResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     UPDATE_FIELD_NUMBER: _builtins.int
+    RUN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> _results_pb2.Update:
         """A generation's update, or a part of one."""
+
+    @_builtins.property
+    def run(self) -> Global___Run:
+        """With `send_state`: where the search stands, at first and when its state or closing changes.
+        CancelRun takes its id and returns at once; this stream then ends with the front so far.
+        """
 
     def __init__(
         self,
         *,
         update: _results_pb2.Update | None = ...,
+        run: Global___Run | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["update", b"update"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["run", b"run", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["run", b"run", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -390,6 +470,8 @@ class Run(_message.Message):
     STOP_REASON_FIELD_NUMBER: _builtins.int
     ERROR_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    PAUSE_REASON_FIELD_NUMBER: _builtins.int
+    CLOSING_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Chosen by the server."""
     study_name: _builtins.str
@@ -402,6 +484,8 @@ class Run(_message.Message):
     """What went wrong, if it failed."""
     request_id: _builtins.str
     """As given to StartRun."""
+    pause_reason: _builtins.str
+    """Set while the run is paused by a fault that can pass. It goes on by itself."""
     @_builtins.property
     def create_time(self) -> _timestamp_pb2.Timestamp:
         """When it was accepted."""
@@ -413,6 +497,10 @@ class Run(_message.Message):
     @_builtins.property
     def progress(self) -> _results_pb2.Progress:
         """The figures of its latest update. Unset before the first."""
+
+    @_builtins.property
+    def closing(self) -> _results_pb2.Closing:
+        """Set while the run does the work that follows its last generation."""
 
     def __init__(
         self,
@@ -426,10 +514,12 @@ class Run(_message.Message):
         stop_reason: _results_pb2.StopReason.ValueType = ...,
         error: _builtins.str = ...,
         request_id: _builtins.str = ...,
+        pause_reason: _builtins.str = ...,
+        closing: _results_pb2.Closing | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "end_time", b"end_time", "progress", b"progress"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["closing", b"closing", "create_time", b"create_time", "end_time", b"end_time", "progress", b"progress"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "end_time", b"end_time", "error", b"error", "id", b"id", "progress", b"progress", "request_id", b"request_id", "state", b"state", "stop_reason", b"stop_reason", "study_name", b"study_name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closing", b"closing", "create_time", b"create_time", "end_time", b"end_time", "error", b"error", "id", b"id", "pause_reason", b"pause_reason", "progress", b"progress", "request_id", b"request_id", "state", b"state", "stop_reason", b"stop_reason", "study_name", b"study_name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -498,10 +588,13 @@ class WatchRunRequest(_message.Message):
     ID_FIELD_NUMBER: _builtins.int
     FROM_GENERATION_FIELD_NUMBER: _builtins.int
     QUESTIONS_FIELD_NUMBER: _builtins.int
+    SEND_STATE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Run.id."""
     from_generation: _builtins.int
     """The first generation to send [1]. To reconnect, give one more than the last received whole."""
+    send_state: _builtins.bool
+    """Also send responses that hold a `run` in place of an update."""
     @_builtins.property
     def questions(self) -> _results_pb2.Questions:
         """Answered in the last update's outcome."""
@@ -512,10 +605,11 @@ class WatchRunRequest(_message.Message):
         id: _builtins.str = ...,
         from_generation: _builtins.int = ...,
         questions: _results_pb2.Questions | None = ...,
+        send_state: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["questions", b"questions"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_generation", b"from_generation", "id", b"id", "questions", b"questions"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_generation", b"from_generation", "id", b"id", "questions", b"questions", "send_state", b"send_state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -528,18 +622,24 @@ class WatchRunResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     UPDATE_FIELD_NUMBER: _builtins.int
+    RUN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def update(self) -> _results_pb2.Update:
         """A generation's update, or a part of one."""
+
+    @_builtins.property
+    def run(self) -> Global___Run:
+        """With `send_state`: where the run stands, at first and when its state, pause or closing changes."""
 
     def __init__(
         self,
         *,
         update: _results_pb2.Update | None = ...,
+        run: Global___Run | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["update", b"update"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["run", b"run", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["run", b"run", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -634,6 +734,54 @@ class GetRunStudyResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetRunStudyResponse: _TypeAlias = GetRunStudyResponse  # noqa: Y015
+
+@_typing.final
+class GetRunReportRequest(_message.Message):
+    """The run whose report to send."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Run.id."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetRunReportRequest: _TypeAlias = GetRunReportRequest  # noqa: Y015
+
+@_typing.final
+class GetRunReportResponse(_message.Message):
+    """Part of a file of a report. The files come one after another."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    CHUNK_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Such as "report.html". It has no folder in it."""
+    chunk: _builtins.bytes
+    """Joined in order, the chunks of one name are the file."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        chunk: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetRunReportResponse: _TypeAlias = GetRunReportResponse  # noqa: Y015
 
 @_typing.final
 class ListRunsRequest(_message.Message):
@@ -738,6 +886,52 @@ class CancelRunResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CancelRunResponse: _TypeAlias = CancelRunResponse  # noqa: Y015
+
+@_typing.final
+class ResumeRunRequest(_message.Message):
+    """The run to resume."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Run.id."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ResumeRunRequest: _TypeAlias = ResumeRunRequest  # noqa: Y015
+
+@_typing.final
+class ResumeRunResponse(_message.Message):
+    """The resumed run."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RUN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def run(self) -> Global___Run:
+        """Where it stands."""
+
+    def __init__(
+        self,
+        *,
+        run: Global___Run | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["run", b"run"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["run", b"run"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ResumeRunResponse: _TypeAlias = ResumeRunResponse  # noqa: Y015
 
 @_typing.final
 class DeleteRunRequest(_message.Message):

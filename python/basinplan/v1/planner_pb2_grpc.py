@@ -34,8 +34,9 @@ class PlannerServiceStub(object):
     INVALID_ARGUMENT    bad input; the status details hold a google.rpc.BadRequest
     UNAUTHENTICATED     the token is missing or wrong
     NOT_FOUND           there is no such run
-    RESOURCE_EXHAUSTED  the queue or the disk is full, or the request is too large
-    UNAVAILABLE         the server is stopping, or cannot reach its cluster; try again
+    RESOURCE_EXHAUSTED  the queue or the disk is full, or the request or its work is too large; if
+    the details hold a google.rpc.RetryInfo, the server is only busy
+    UNAVAILABLE         the server is stopping, or cannot use its cluster or database; try again
     """
 
     def __init__(self, channel):
@@ -79,6 +80,11 @@ class PlannerServiceStub(object):
                 request_serializer=basinplan_dot_v1_dot_planner__pb2.GetRunStudyRequest.SerializeToString,
                 response_deserializer=basinplan_dot_v1_dot_planner__pb2.GetRunStudyResponse.FromString,
                 _registered_method=True)
+        self.GetRunReport = channel.unary_stream(
+                '/basinplan.v1.PlannerService/GetRunReport',
+                request_serializer=basinplan_dot_v1_dot_planner__pb2.GetRunReportRequest.SerializeToString,
+                response_deserializer=basinplan_dot_v1_dot_planner__pb2.GetRunReportResponse.FromString,
+                _registered_method=True)
         self.ListRuns = channel.unary_unary(
                 '/basinplan.v1.PlannerService/ListRuns',
                 request_serializer=basinplan_dot_v1_dot_planner__pb2.ListRunsRequest.SerializeToString,
@@ -88,6 +94,11 @@ class PlannerServiceStub(object):
                 '/basinplan.v1.PlannerService/CancelRun',
                 request_serializer=basinplan_dot_v1_dot_planner__pb2.CancelRunRequest.SerializeToString,
                 response_deserializer=basinplan_dot_v1_dot_planner__pb2.CancelRunResponse.FromString,
+                _registered_method=True)
+        self.ResumeRun = channel.unary_unary(
+                '/basinplan.v1.PlannerService/ResumeRun',
+                request_serializer=basinplan_dot_v1_dot_planner__pb2.ResumeRunRequest.SerializeToString,
+                response_deserializer=basinplan_dot_v1_dot_planner__pb2.ResumeRunResponse.FromString,
                 _registered_method=True)
         self.DeleteRun = channel.unary_unary(
                 '/basinplan.v1.PlannerService/DeleteRun',
@@ -105,8 +116,9 @@ class PlannerServiceServicer(object):
     INVALID_ARGUMENT    bad input; the status details hold a google.rpc.BadRequest
     UNAUTHENTICATED     the token is missing or wrong
     NOT_FOUND           there is no such run
-    RESOURCE_EXHAUSTED  the queue or the disk is full, or the request is too large
-    UNAVAILABLE         the server is stopping, or cannot reach its cluster; try again
+    RESOURCE_EXHAUSTED  the queue or the disk is full, or the request or its work is too large; if
+    the details hold a google.rpc.RetryInfo, the server is only busy
+    UNAVAILABLE         the server is stopping, or cannot use its cluster or database; try again
     """
 
     def ValidateStudy(self, request, context):
@@ -140,7 +152,7 @@ class PlannerServiceServicer(object):
 
     def WatchRun(self, request, context):
         """Sends a run's stored updates, then new ones as they happen, until the run ends. After the
-        updates of a failed run comes ABORTED, or RESOURCE_EXHAUSTED if a full disk was the cause.
+        updates of a failed run comes ABORTED. The stream of a paused run stays open.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -154,7 +166,15 @@ class PlannerServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def GetRunStudy(self, request, context):
-        """Sends the study that a run was started with.
+        """Sends the study that a run was started with. One that came as text has its series inline.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetRunReport(self, request, context):
+        """Waits for a run to end, and sends the files of its report. A failed run's report has its front
+        so far.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -171,6 +191,13 @@ class PlannerServiceServicer(object):
         """Stops a run and returns once it has stopped. The run gets one more update, numbered as the
         generation that was cut short, with the front so far and the outcome. A run that has already
         ended is left as it is.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ResumeRun(self, request, context):
+        """Queues a failed run again, to go on from its checkpoint. Any other run is left as it is.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -221,6 +248,11 @@ def add_PlannerServiceServicer_to_server(servicer, server):
                     request_deserializer=basinplan_dot_v1_dot_planner__pb2.GetRunStudyRequest.FromString,
                     response_serializer=basinplan_dot_v1_dot_planner__pb2.GetRunStudyResponse.SerializeToString,
             ),
+            'GetRunReport': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetRunReport,
+                    request_deserializer=basinplan_dot_v1_dot_planner__pb2.GetRunReportRequest.FromString,
+                    response_serializer=basinplan_dot_v1_dot_planner__pb2.GetRunReportResponse.SerializeToString,
+            ),
             'ListRuns': grpc.unary_unary_rpc_method_handler(
                     servicer.ListRuns,
                     request_deserializer=basinplan_dot_v1_dot_planner__pb2.ListRunsRequest.FromString,
@@ -230,6 +262,11 @@ def add_PlannerServiceServicer_to_server(servicer, server):
                     servicer.CancelRun,
                     request_deserializer=basinplan_dot_v1_dot_planner__pb2.CancelRunRequest.FromString,
                     response_serializer=basinplan_dot_v1_dot_planner__pb2.CancelRunResponse.SerializeToString,
+            ),
+            'ResumeRun': grpc.unary_unary_rpc_method_handler(
+                    servicer.ResumeRun,
+                    request_deserializer=basinplan_dot_v1_dot_planner__pb2.ResumeRunRequest.FromString,
+                    response_serializer=basinplan_dot_v1_dot_planner__pb2.ResumeRunResponse.SerializeToString,
             ),
             'DeleteRun': grpc.unary_unary_rpc_method_handler(
                     servicer.DeleteRun,
@@ -253,8 +290,9 @@ class PlannerService(object):
     INVALID_ARGUMENT    bad input; the status details hold a google.rpc.BadRequest
     UNAUTHENTICATED     the token is missing or wrong
     NOT_FOUND           there is no such run
-    RESOURCE_EXHAUSTED  the queue or the disk is full, or the request is too large
-    UNAVAILABLE         the server is stopping, or cannot reach its cluster; try again
+    RESOURCE_EXHAUSTED  the queue or the disk is full, or the request or its work is too large; if
+    the details hold a google.rpc.RetryInfo, the server is only busy
+    UNAVAILABLE         the server is stopping, or cannot use its cluster or database; try again
     """
 
     @staticmethod
@@ -447,6 +485,33 @@ class PlannerService(object):
             _registered_method=True)
 
     @staticmethod
+    def GetRunReport(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/basinplan.v1.PlannerService/GetRunReport',
+            basinplan_dot_v1_dot_planner__pb2.GetRunReportRequest.SerializeToString,
+            basinplan_dot_v1_dot_planner__pb2.GetRunReportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def ListRuns(request,
             target,
             options=(),
@@ -490,6 +555,33 @@ class PlannerService(object):
             '/basinplan.v1.PlannerService/CancelRun',
             basinplan_dot_v1_dot_planner__pb2.CancelRunRequest.SerializeToString,
             basinplan_dot_v1_dot_planner__pb2.CancelRunResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ResumeRun(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/basinplan.v1.PlannerService/ResumeRun',
+            basinplan_dot_v1_dot_planner__pb2.ResumeRunRequest.SerializeToString,
+            basinplan_dot_v1_dot_planner__pb2.ResumeRunResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -35,8 +35,9 @@ class PlannerServiceStub:
       INVALID_ARGUMENT    bad input; the status details hold a google.rpc.BadRequest
       UNAUTHENTICATED     the token is missing or wrong
       NOT_FOUND           there is no such run
-      RESOURCE_EXHAUSTED  the queue or the disk is full, or the request is too large
-      UNAVAILABLE         the server is stopping, or cannot reach its cluster; try again
+      RESOURCE_EXHAUSTED  the queue or the disk is full, or the request or its work is too large; if
+                          the details hold a google.rpc.RetryInfo, the server is only busy
+      UNAVAILABLE         the server is stopping, or cannot use its cluster or database; try again
     """
 
     @_typing.overload
@@ -55,12 +56,16 @@ class PlannerServiceStub:
     """Stores a study and queues a search that outlives the call and restarts of the server."""
     WatchRun: _grpc.UnaryStreamMultiCallable[_planner_pb2.WatchRunRequest, _planner_pb2.WatchRunResponse]
     """Sends a run's stored updates, then new ones as they happen, until the run ends. After the
-    updates of a failed run comes ABORTED, or RESOURCE_EXHAUSTED if a full disk was the cause.
+    updates of a failed run comes ABORTED. The stream of a paused run stays open.
     """
     GetRun: _grpc.UnaryUnaryMultiCallable[_planner_pb2.GetRunRequest, _planner_pb2.GetRunResponse]
     """Tells where a run stands. For its front, watch from Run.progress.generation."""
     GetRunStudy: _grpc.UnaryStreamMultiCallable[_planner_pb2.GetRunStudyRequest, _planner_pb2.GetRunStudyResponse]
-    """Sends the study that a run was started with."""
+    """Sends the study that a run was started with. One that came as text has its series inline."""
+    GetRunReport: _grpc.UnaryStreamMultiCallable[_planner_pb2.GetRunReportRequest, _planner_pb2.GetRunReportResponse]
+    """Waits for a run to end, and sends the files of its report. A failed run's report has its front
+    so far.
+    """
     ListRuns: _grpc.UnaryUnaryMultiCallable[_planner_pb2.ListRunsRequest, _planner_pb2.ListRunsResponse]
     """Lists runs, newest first."""
     CancelRun: _grpc.UnaryUnaryMultiCallable[_planner_pb2.CancelRunRequest, _planner_pb2.CancelRunResponse]
@@ -68,6 +73,8 @@ class PlannerServiceStub:
     generation that was cut short, with the front so far and the outcome. A run that has already
     ended is left as it is.
     """
+    ResumeRun: _grpc.UnaryUnaryMultiCallable[_planner_pb2.ResumeRunRequest, _planner_pb2.ResumeRunResponse]
+    """Queues a failed run again, to go on from its checkpoint. Any other run is left as it is."""
     DeleteRun: _grpc.UnaryUnaryMultiCallable[_planner_pb2.DeleteRunRequest, _planner_pb2.DeleteRunResponse]
     """Stops a run if need be, and removes all that is stored of it."""
 
@@ -81,8 +88,9 @@ class PlannerServiceAsyncStub(PlannerServiceStub):
       INVALID_ARGUMENT    bad input; the status details hold a google.rpc.BadRequest
       UNAUTHENTICATED     the token is missing or wrong
       NOT_FOUND           there is no such run
-      RESOURCE_EXHAUSTED  the queue or the disk is full, or the request is too large
-      UNAVAILABLE         the server is stopping, or cannot reach its cluster; try again
+      RESOURCE_EXHAUSTED  the queue or the disk is full, or the request or its work is too large; if
+                          the details hold a google.rpc.RetryInfo, the server is only busy
+      UNAVAILABLE         the server is stopping, or cannot use its cluster or database; try again
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -98,12 +106,16 @@ class PlannerServiceAsyncStub(PlannerServiceStub):
     """Stores a study and queues a search that outlives the call and restarts of the server."""
     WatchRun: _aio.UnaryStreamMultiCallable[_planner_pb2.WatchRunRequest, _planner_pb2.WatchRunResponse]  # type: ignore[assignment]
     """Sends a run's stored updates, then new ones as they happen, until the run ends. After the
-    updates of a failed run comes ABORTED, or RESOURCE_EXHAUSTED if a full disk was the cause.
+    updates of a failed run comes ABORTED. The stream of a paused run stays open.
     """
     GetRun: _aio.UnaryUnaryMultiCallable[_planner_pb2.GetRunRequest, _planner_pb2.GetRunResponse]  # type: ignore[assignment]
     """Tells where a run stands. For its front, watch from Run.progress.generation."""
     GetRunStudy: _aio.UnaryStreamMultiCallable[_planner_pb2.GetRunStudyRequest, _planner_pb2.GetRunStudyResponse]  # type: ignore[assignment]
-    """Sends the study that a run was started with."""
+    """Sends the study that a run was started with. One that came as text has its series inline."""
+    GetRunReport: _aio.UnaryStreamMultiCallable[_planner_pb2.GetRunReportRequest, _planner_pb2.GetRunReportResponse]  # type: ignore[assignment]
+    """Waits for a run to end, and sends the files of its report. A failed run's report has its front
+    so far.
+    """
     ListRuns: _aio.UnaryUnaryMultiCallable[_planner_pb2.ListRunsRequest, _planner_pb2.ListRunsResponse]  # type: ignore[assignment]
     """Lists runs, newest first."""
     CancelRun: _aio.UnaryUnaryMultiCallable[_planner_pb2.CancelRunRequest, _planner_pb2.CancelRunResponse]  # type: ignore[assignment]
@@ -111,6 +123,8 @@ class PlannerServiceAsyncStub(PlannerServiceStub):
     generation that was cut short, with the front so far and the outcome. A run that has already
     ended is left as it is.
     """
+    ResumeRun: _aio.UnaryUnaryMultiCallable[_planner_pb2.ResumeRunRequest, _planner_pb2.ResumeRunResponse]  # type: ignore[assignment]
+    """Queues a failed run again, to go on from its checkpoint. Any other run is left as it is."""
     DeleteRun: _aio.UnaryUnaryMultiCallable[_planner_pb2.DeleteRunRequest, _planner_pb2.DeleteRunResponse]  # type: ignore[assignment]
     """Stops a run if need be, and removes all that is stored of it."""
 
@@ -123,8 +137,9 @@ class PlannerServiceServicer(metaclass=_abc_1.ABCMeta):
       INVALID_ARGUMENT    bad input; the status details hold a google.rpc.BadRequest
       UNAUTHENTICATED     the token is missing or wrong
       NOT_FOUND           there is no such run
-      RESOURCE_EXHAUSTED  the queue or the disk is full, or the request is too large
-      UNAVAILABLE         the server is stopping, or cannot reach its cluster; try again
+      RESOURCE_EXHAUSTED  the queue or the disk is full, or the request or its work is too large; if
+                          the details hold a google.rpc.RetryInfo, the server is only busy
+      UNAVAILABLE         the server is stopping, or cannot use its cluster or database; try again
     """
 
     @_abc_1.abstractmethod
@@ -168,7 +183,7 @@ class PlannerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_planner_pb2.WatchRunResponse], _abc.AsyncIterator[_planner_pb2.WatchRunResponse]]:
         """Sends a run's stored updates, then new ones as they happen, until the run ends. After the
-        updates of a failed run comes ABORTED, or RESOURCE_EXHAUSTED if a full disk was the cause.
+        updates of a failed run comes ABORTED. The stream of a paused run stays open.
         """
 
     @_abc_1.abstractmethod
@@ -185,7 +200,17 @@ class PlannerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _planner_pb2.GetRunStudyRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_planner_pb2.GetRunStudyResponse], _abc.AsyncIterator[_planner_pb2.GetRunStudyResponse]]:
-        """Sends the study that a run was started with."""
+        """Sends the study that a run was started with. One that came as text has its series inline."""
+
+    @_abc_1.abstractmethod
+    def GetRunReport(
+        self,
+        request: _planner_pb2.GetRunReportRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_planner_pb2.GetRunReportResponse], _abc.AsyncIterator[_planner_pb2.GetRunReportResponse]]:
+        """Waits for a run to end, and sends the files of its report. A failed run's report has its front
+        so far.
+        """
 
     @_abc_1.abstractmethod
     def ListRuns(
@@ -205,6 +230,14 @@ class PlannerServiceServicer(metaclass=_abc_1.ABCMeta):
         generation that was cut short, with the front so far and the outcome. A run that has already
         ended is left as it is.
         """
+
+    @_abc_1.abstractmethod
+    def ResumeRun(
+        self,
+        request: _planner_pb2.ResumeRunRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_planner_pb2.ResumeRunResponse, _abc.Awaitable[_planner_pb2.ResumeRunResponse]]:
+        """Queues a failed run again, to go on from its checkpoint. Any other run is left as it is."""
 
     @_abc_1.abstractmethod
     def DeleteRun(

@@ -1,0 +1,50 @@
+"""The work of each call that solves without searching, as a generator of its responses."""
+
+from collections.abc import Generator
+
+from basinplan.runs.store import Store
+from basinplan.service import requests
+from basinplan.service.enums import to_word
+from basinplan.service.evaluations import Call
+from basinplan.service.messages import optional, to_message
+from basinplan.service.parts import PART_BYTES, split, split_schedule
+from basinplan.service.result_messages import scenario_names
+from basinplan.service.stored import stored_plan, stored_study
+from basinplan.v1 import planner_pb2 as pb
+from basinplan.v1 import results_pb2
+
+
+def evaluate_designs(
+    request: pb.EvaluateDesignsRequest, call: Call
+) -> Generator[pb.EvaluateDesignsResponse, None, None]:
+    Response = pb.EvaluateDesignsResponse
+    study, wanted = requests.checked_designs(request, call.settings)
+    with call.evaluator(study) as evaluator:
+        designs = evaluator.designs(
+            wanted,
+            phase=optional(request, "phase"),
+            operation=to_word(results_pb2.Operation, request.operation) or "optimal",
+            look_ahead=optional(request, "look_ahead"),
+            schedule=request.schedule,
+            scenario=optional(request, "scenario"),
+            cancel=call.cancel,
+        )
+        for position, design in enumerate(designs):
+            if position == 0 and (names := scenario_names(study)):
+                yield from split(Response(scenario_names=pb.ScenarioNames(names=names)))
+            yield Response(position=position, design=to_message(design, results_pb2.Design))
+            for chunk in split_schedule(design.schedule) if design.schedule else ():
+                yield Response(position=position, schedule=chunk)
+
+
+def send_report(
+    store: Store, run_id: str, call: Call
+) -> Generator[pb.GetRunReportResponse, None, None]:
+    from basinplan.report.folder import report_files  # plotting is slow to import
+
+    study, plan = stored_study(store, run_id), stored_plan(store, run_id)
+    with call.memory.reserved(study):
+        files = report_files(study, plan, threads=call.settings.threads, cancel=call.cancel)
+        for name, content in files:
+            for start in range(0, len(content) or 1, PART_BYTES):
+                yield pb.GetRunReportResponse(name=name, chunk=content[start : start + PART_BYTES])
