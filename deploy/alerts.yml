@@ -2,7 +2,12 @@ groups:
   - name: basinplan
     rules:
       - alert: BasinplanDown
-        expr: up{job="basinplan"} == 0
+        # The server is known by a metric of its own, since each way of scraping names the job
+        # differently. The first part finds one server of several. The second fires once there is
+        # none, even if its pod is no longer a target.
+        expr: >
+          (up == 0 and on (job, instance) last_over_time(basinplan_runs_capacity[1d]))
+          or on () absent(basinplan_runs_capacity)
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -13,6 +18,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A search failed. Look for "run failed" in the log.
+
+      - alert: BasinplanRunsPaused
+        expr: basinplan_runs_active{state="paused"} > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: A run waits for the cluster, the disk, a lock or memory. Look for "run paused" in the log.
 
       - alert: BasinplanQueueNearlyFull
         expr: sum without (state) (basinplan_runs_active) > 0.8 * basinplan_runs_capacity
