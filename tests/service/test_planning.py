@@ -1,0 +1,60 @@
+"""Rules, yield, money and phases give over a socket what they give locally."""
+
+import pytest
+from grpc import StatusCode
+
+import basinplan
+from basinplan import StudyError, parse_study
+from basinplan.service.study_messages import study_to_message
+from basinplan.v1 import planner_pb2 as pb
+from tests.cli.running import run, saved, two_dams
+from tests.service.support import fails_with
+
+
+def with_money(**changes):
+    document = two_dams(economics={"discount_rate": 0.03, "years": 30}, **changes)
+    document["junctions"] = [{"name": "Sea", "inflow": 3}]
+    document["links"].append({"name": "plant", "from": "Sea", "to": "Town", "running_cost": 0.1})
+    return document
+
+
+def with_phases(**changes):
+    return with_money(phases=[{"year": 2030}, {"year": 2040, "demand_scale": 1.2}], **changes)
+
+
+SIZES = {"Alder": 7.0, "Birch": 3.5}
+
+
+@pytest.mark.parametrize(
+    ("document", "extras", "options"),
+    [
+        (with_money(), {}, {}),
+        (with_money(), {"shortage_price": 0.2}, {}),
+        (with_phases(), {"shortage_price": 0.2, "built": {"Alder": 2040}}, {"phase": 2030}),
+        (with_phases(), {"shortage_price": {2040: 0.3}}, {}),
+    ],
+)
+def test_a_design_keeps_its_prices_and_years(server, document, extras, options):
+    study, designs = parse_study(document), [SIZES | extras]
+    remote = server.client.evaluate(study, designs, **options)
+    assert remote == basinplan.evaluate(study, designs, **options)
+    assert remote[0].running_cost > 0
+
+
+def test_the_flags_for_a_programme_reach_the_server(server, tmp_path):
+    sizes = "--size", "Alder=7", "--size", "Birch=3", "--built", "Alder=2040"
+    command = "evaluate", saved(with_phases(), tmp_path), *sizes, "--json"
+    flags = "--shortage-price", 0.2, "--phase", 2030
+    remote = run(*command, *flags, "--server", server.address).document
+    assert remote["designs"] == run(*command, *flags).document["designs"]
+
+
+def test_a_bad_phase_or_price_is_bad_input(server):
+    study = parse_study(with_phases())
+    with pytest.raises(StudyError, match="2031"):
+        server.client.evaluate(study, [SIZES], phase=2031)
+    for extras in ({"built": {"Alder": 2031}}, {"shortage_price": 1, "phase_prices": {2030: 1}}):
+        designs = [pb.Sizes(sizes=SIZES, **extras)]
+        request = pb.EvaluateDesignsRequest(study=study_to_message(study), designs=designs)
+        with fails_with(StatusCode.INVALID_ARGUMENT):
+            list(server.stub.EvaluateDesigns(request))
