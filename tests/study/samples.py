@@ -2,6 +2,8 @@
 
 from tests.records.samples import TWO_YEARS, study
 
+ECONOMICS = {"economics": {"discount_rate": 0.05, "years": 20}}
+
 EVERY_KEY = {
     "name": "all",
     "units": {"volume": "ML", "currency": "AUD"},

@@ -269,4 +269,4 @@ def test_the_reference_studies(shared):
     for case in json.loads((cases / "edge-cases.json").read_text()):
         assert parse_study(case["study"]).size_names == tuple(case["sizes"])
     for path in cases.glob("*.yaml"):
-        assert all("zero" in warning for warning in load_study(path).warnings)
+        assert all("zero" in w or "`weight`" in w for w in load_study(path).warnings)

@@ -1,13 +1,16 @@
-"""`init`, `validate` and `schema`, the warnings that they show, and the bundled example."""
+"""`init`, `validate` and `schema`, and the bundled examples."""
 
 import json
+import shlex
+from pathlib import PurePosixPath, PureWindowsPath
 
 import numpy as np
 import pytest
 
-from basinplan.examples import example_path
-from basinplan.examples.synthetic import inflow_table
-from basinplan.reading.loading import load_study, parse_study
+from basinplan.cli.studies import _as_argument
+from basinplan.examples import Example, example_path
+from basinplan.examples.synthetic import INFLOWS
+from basinplan.reading.loading import load_study
 from tests.cli.running import run
 from tests.records.samples import MONTHS, TWO_YEARS, assert_says, lake, study, table
 
@@ -62,39 +65,76 @@ def test_schema():
     assert "reservoirs" in json.loads(run("schema").out)["properties"]
 
 
-def main(**keys):
-    return [{"name": "main", "from": "Lake", "to": "Town"} | keys]
+def test_validate_shows_cuts_the_area_line_money_and_phases(tmp_path):
+    document = study(
+        time={"periods": 2},
+        reservoirs=[
+            {
+                "name": "Lake",
+                "capacity": 10,
+                "inflow": [6, 2],
+                "min_flow": 3,
+                "evaporation": {"depth": 0, "area": [[0, 0], [5, 2.2], [10, 4]]},
+            }
+        ],
+        links=[
+            {"name": "main", "from": "Lake", "to": "Town", "loss": 0.2, "running_cost": [1, 3]},
+            {
+                "name": "mill",
+                "from": "Lake",
+                "to": "Town",
+                "capacity": 2,
+                "hydropower": {"head": 100, "price": 0.01},
+            },
+        ],
+        scenarios=[{"name": "usual", "weight": 3}, {"name": "dry", "inflow_scale": 0}],
+        economics={"discount_rate": 0.05, "years": 30},
+        phases=[{"year": 2030}, {"year": 2040, "demand_scale": 1.5, "inflow_scale": 0.5}],
+    )
+    (path := tmp_path / "s.json").write_text(json.dumps(document))
+    summary = run("validate", str(path), "--json").document
+    cut = 0.75 * 0.5 + 0.25 * 3
+    assert summary["cuts"] == [{"name": "Lake", "kind": "min_flow", "asked": 3, "cut": cut}]
+    gap = {"name": "Lake", "storage": 5, "curve": 2.2, "line": 2, "share": -0.05}
+    assert summary["area_lines"] == [pytest.approx(gap)]
+    money = [
+        [link[key] for key in ("full_flow", "energy", "cost", "income")]
+        for link in summary["money"]
+    ]
+    assert money == [pytest.approx([5, 0, 10, 0]), pytest.approx([2, 490.5, 0, 4.905])]
+    assert [[p[key] for key in ("years", "inflow", "demand")] for p in summary["phases"]] == [
+        [10, 4, 4], [20, 2, 6]
+    ]  # fmt: skip
+    assert_says(run("validate", str(path)).out, "37.5%", "5.0%", "4.905", "main *", "2040")
 
 
 @pytest.mark.parametrize(
-    ("document", "words"),
+    ("path", "typed"),
     [
-        (study(links=[]), ["'Town'", "no water can reach"]),
-        (study(links=main(capacity=0)), ["no water can reach"]),
-        (lake(inflow=0), ["no water but the starting storage"]),
-        (lake(inflow=[6e3, 0, 3e3]), ["'Lake'", "9000 Mm3", "unit"]),
-        (lake(inflow=[6e-3, 0, 3e-3]), ["'Lake'", "0.009 Mm3", "unit"]),
-        (study(scenarios=[{"name": "wet", "inflow": {"Lake": 3e3}}]), ["'wet'", "'Lake'", "unit"]),
-        (study(junctions=[{"name": "Brook", "inflow": [6e-3, 0, 3e-3]}]), ["'Brook'", "unit"]),
-        (lake(capacity={"min": 0, "max": 1}), ["no `cost`"]),
-        (lake(inflow={"value": 3000, "unit": "ML"}) | {"units": None}, ["units.volume", "Mm3"]),
+        (PureWindowsPath(r"C:\Users\Ana\basin\study.yaml"), "C:/Users/Ana/basin/study.yaml"),
+        (PureWindowsPath(r"My Plans\R&D $\study.yaml"), '"My Plans/R&D $/study.yaml"'),
+        (PurePosixPath("Ana's río/study.yaml"), '"Ana\'s río/study.yaml"'),
+        (PurePosixPath("$HOME/study.yaml"), "'$HOME/study.yaml'"),
+        (PurePosixPath("-x/study.yaml"), "./-x/study.yaml"),
     ],
 )
-def test_warnings(document, words):
-    (warning,) = parse_study(document).warnings
-    assert_says(warning, *words)
+def test_init_quotes_a_path_as_its_system_needs(path, typed):
+    assert _as_argument(path) == typed
 
 
-def test_a_demand_fed_by_a_return_flow_is_reachable():
-    document = study(junctions=[{"name": "Drain"}])
-    document["demands"][0]["returns"] = {"to": "Drain", "fraction": 0.5}
-    document["demands"].append({"name": "Farm", "target": 1})
-    document["links"].append({"name": "ditch", "from": "Drain", "to": "Farm"})
-    assert parse_study(document).warnings == ()
+def test_the_programme_example_is_valid_and_has_what_it_is_meant_to_show(tmp_path):
+    written = run("init", str(tmp_path / "my town"), "--example", "programme")
+    _, command, path = shlex.split(written.out.splitlines()[1])
+    assert (run(command, path).status, "synthetic" in written.out) == (0, True)
+    town = load_study(path)
+    assert (town.warnings, town.size_names, len(town.phases)) == ((), ("Dam", "Plant"), 3)
+    assert (town.has_running_costs, town.has_min_flows) == (True, True)
+    assert run("init", str(tmp_path / "other"), "--example", "programm").status == 2
 
 
-def test_the_example_is_what_its_generator_gives():
-    assert (example_path().parent / "inflow.csv").read_text() == inflow_table()
+@pytest.mark.parametrize("example", Example)
+def test_an_example_is_what_its_generator_gives(example):
+    assert example_path(example).with_name("inflow.csv").read_text() == INFLOWS[example]()
 
 
 def test_the_example_has_the_papers_statistics():

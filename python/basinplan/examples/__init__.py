@@ -1,8 +1,14 @@
-"""The bundled example: the southern Taiwan network of Yang et al. (2007), on synthetic inflow."""
+"""The bundled examples. Their inflow is synthetic."""
 
+from enum import StrEnum
 from pathlib import Path
 
 
-def example_path() -> Path:
-    """The example's study file. Its records lie beside it."""
-    return Path(__file__).parent / "southern_taiwan" / "study.yaml"
+class Example(StrEnum):
+    SOUTHERN_TAIWAN = "southern-taiwan"  # the network of Yang et al. (2007)
+    PROGRAMME = "programme"  # a growing town, with phases and running costs
+
+
+def example_path(example: str = Example.SOUTHERN_TAIWAN) -> Path:
+    """An example's study file. Its records lie beside it."""
+    return Path(__file__).parent / example.replace("-", "_") / "study.yaml"

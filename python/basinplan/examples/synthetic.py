@@ -1,18 +1,19 @@
-"""Generates the example's synthetic inflow: `python -m basinplan.examples.synthetic > inflow.csv`.
+"""Generates the examples' synthetic inflow: `python -m basinplan.examples.synthetic` rewrites it.
 
-Yang, Chang, Yeh and Chen (2007) publish each reservoir's capacity, the ratio of its mean yearly
-inflow to that capacity, and the wet season (June to November). Every other figure here is assumed.
+For southern Taiwan, Yang, Chang, Yeh and Chen (2007) publish each reservoir's capacity, the ratio
+of its mean yearly inflow to that capacity, and the wet season (June to November). Every other
+figure here is assumed.
 """
 
 import random
-import sys
 from datetime import date
 from statistics import NormalDist
 
 import numpy as np
 
 from basinplan.arrays import Floats
-from basinplan.records.periods import lengths, month_numbers, period_edges
+from basinplan.examples import Example, example_path
+from basinplan.records.periods import Days, lengths, month_numbers, period_edges
 
 SEED = 2007
 START, END = date(2001, 1, 1), date(2016, 12, 31)
@@ -34,7 +35,7 @@ YEAR_SPREAD, STORM_SPREAD, SITE_SPREAD = 0.35, 0.8, 0.2
 YEAR_MEMORY, STORM_MEMORY, SITE_MEMORY = 0.2, 0.3, 0.7  # correlation from one step to the next
 
 
-def _wander(source: random.Random, steps: int, memory: float) -> Floats:
+def _autoregression(source: random.Random, steps: int, memory: float) -> Floats:
     """A first-order autoregression of unit variance."""
     # Only `random()` is promised to give the same numbers in every Python version.
     shocks = [NormalDist().inv_cdf(source.random()) for _ in range(steps)]
@@ -44,27 +45,44 @@ def _wander(source: random.Random, steps: int, memory: float) -> Floats:
     return np.array(values)
 
 
-def inflow_table() -> str:
+def southern_taiwan_inflow() -> str:
     """CSV text with a row for each dekad, in Mm3."""
     source = random.Random(SEED)
     edges = period_edges(START, END, "dekad")
     years, dekads = END.year - START.year + 1, len(edges) - 1
     shares = MONTHLY_SHARES[month_numbers(edges[:-1])]
     storminess = STORM_SPREAD * (shares / MONTHLY_SHARES.max()) ** 0.3
-    wetness = YEAR_SPREAD * np.repeat(_wander(source, years, YEAR_MEMORY), dekads // years)
-    storms = storminess * _wander(source, dekads, STORM_MEMORY) - storminess**2 / 2
+    wetness = YEAR_SPREAD * np.repeat(_autoregression(source, years, YEAR_MEMORY), dekads // years)
+    storms = storminess * _autoregression(source, dekads, STORM_MEMORY) - storminess**2 / 2
     regional = shares * lengths(edges) * np.exp(wetness + storms)
     columns = []
     for mean in MEAN_INFLOW.values():
-        flow = regional * np.exp(SITE_SPREAD * _wander(source, dekads, SITE_MEMORY))
+        flow = regional * np.exp(SITE_SPREAD * _autoregression(source, dekads, SITE_MEMORY))
         columns.append(flow * mean * years / flow.sum())
+    return _table(edges, "dekad", dict(zip(MEAN_INFLOW, columns, strict=True)))
+
+
+def programme_inflow() -> str:
+    """CSV text with a row for each month, in Mm3: wet winters, and runs of dry years."""
+    source, years, mean = random.Random(SEED), 30, 90.0
+    edges = period_edges(date(1991, 1, 1), date(1990 + years, 12, 31), "month")
+    shares = np.tile([16, 15, 13, 9, 5, 3, 2, 2, 3, 6, 11, 15], years)
+    wetness = 0.3 * np.repeat(_autoregression(source, years, 0.4), 12)
+    flow = shares * np.exp(wetness + 0.4 * _autoregression(source, 12 * years, 0.5))
+    return _table(edges, "month", {"river": flow * mean * years / flow.sum()})
+
+
+def _table(edges: Days, step: str, columns: dict[str, Floats]) -> str:
     rows = (
         ",".join([str(day), *(f"{volume:.3f}" for volume in volumes)])
-        for day, volumes in zip(edges[:-1], np.column_stack(columns), strict=True)
+        for day, *volumes in zip(edges[:-1], *columns.values(), strict=True)
     )
-    title = "# Synthetic inflow in Mm3 for each dekad. It is not a record of any river."
-    return "\n".join([title, ",".join(["date", *MEAN_INFLOW]), *rows, ""])
+    title = f"# Synthetic inflow in Mm3 for each {step}. It is not a record of any river."
+    return "\n".join([title, ",".join(["date", *columns]), *rows, ""])
 
+
+INFLOWS = {Example.SOUTHERN_TAIWAN: southern_taiwan_inflow, Example.PROGRAMME: programme_inflow}
 
 if __name__ == "__main__":
-    sys.stdout.write(inflow_table())
+    for example, inflow in INFLOWS.items():
+        example_path(example).with_name("inflow.csv").write_bytes(inflow().encode())

@@ -23,8 +23,8 @@ from basinplan.reading.study_size import check_counts, check_size
 from basinplan.records.files import Files
 from basinplan.records.periods import period_edges
 from basinplan.records.units import Unit, parse_unit
-from basinplan.study.doubts import doubts
 from basinplan.study.model import Calendar, Scenario, SearchSettings, Study
+from basinplan.study.warnings import study_warnings
 
 DEFAULT_VOLUME = parse_unit("Mm3")
 
@@ -159,7 +159,7 @@ def _study(
     )
     check_loops(study, log)
     log.raise_faults()
-    return replace(study, warnings=(*log.warnings, *doubts(study)))
+    return replace(study, warnings=(*log.warnings, *study_warnings(study)))
 
 
 def _calendar(time: Time, log: FaultLog) -> Calendar | None:

@@ -120,5 +120,5 @@ def _works(spec: StudySpec) -> Iterator[tuple[Route, ReservoirKeys | LinkKeys]]:
 
 
 def _refer(route: Route, name: str, kind: str, known: Collection[str], log: FaultLog) -> None:
-    if name not in known and UNKNOWN not in known:
+    if name not in known and name != UNKNOWN and UNKNOWN not in known:
         log.fault(route, f"no {kind} is named {shown(name)}; {offer(name, known)}")

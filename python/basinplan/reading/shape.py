@@ -19,8 +19,9 @@ _STAND_INS: dict[str, dict[str, object]] = {
     "reservoirs": {"name": UNKNOWN, "capacity": 0},
     "junctions": {"name": UNKNOWN},
     "demands": {"name": UNKNOWN, "target": 0},
-    "links": {"name": UNKNOWN, "from": UNKNOWN, "to": UNKNOWN},
+    "links": {"name": UNKNOWN, "from": UNKNOWN, "to": UNKNOWN, "capacity": 0},
     "scenarios": {"name": UNKNOWN},
+    "rules": {"reservoirs": [UNKNOWN], "below": 0, "demands": {UNKNOWN: 1}},
 }
 _EXPECTED = {
     "float_type": "a number",
@@ -61,9 +62,10 @@ def check_shape(document: Mapping[str, Any], log: FaultLog) -> tuple[StudySpec, 
                     rest[section] = list(rest[section])
                 element = rest[section][index]
                 kept = {}
-                if inner and isinstance(element, Mapping):
-                    # A cost would be judged against a capacity that only stands in.
-                    dropped = (inner[0], "cost")
+                # A rule's keys depend on one another, so none of them is kept.
+                if inner and isinstance(element, Mapping) and section != "rules":
+                    # These would be judged against a capacity that only stands in.
+                    dropped = (inner[0], "cost", "earliest")
                     kept = {
                         key: value
                         for key, value in element.items()

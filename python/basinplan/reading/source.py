@@ -70,7 +70,7 @@ def _printable(name: str) -> str:
 def _scalar(text: str, route: Route) -> object:
     key = route[-1] if route else None
     match route:
-        case ("rules", int(), "reservoirs", *_):
+        case (*_, "<key>") | ("rules", int(), "reservoirs", *_):
             key = "name"
         # These mappings' keys are names of elements, and say nothing of their values.
         case ("scenarios", int(), "inflow", _) | ("rules" | "phases", int(), str(), str()):
@@ -209,7 +209,7 @@ class _Tree:
         values: dict[str, object] = {}
         merged: dict[str, object] = {}
         while not isinstance(event := next(events), yaml.MappingEndEvent):
-            key = self._value(event, events, (*route, "name"))
+            key = self._value(event, events, (*route, "<key>"))
             if not isinstance(key, str):
                 raise self._error(event, f"a key must be a word, not {shown(key)}")
             inner = (*route, key)

@@ -34,7 +34,7 @@ INFLOW = PerPeriod(
     Series, "volume", "losing", "if the reach loses water, give its node `losing: true`"
 )
 _DEPTH = PerPeriod(
-    Series, "depth", "area", "for net rain, give `area: [[storage, km2], ...]` for `mean_depth`"
+    Series, "depth", "area", "for net rain, replace `mean_depth` with `area: [[storage, km2], ...]`"
 )
 
 

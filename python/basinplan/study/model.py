@@ -136,6 +136,11 @@ class Study:
         return any(node.min_flow.any() for node in self.nodes)
 
     @cached_property
+    def total_demand(self) -> float:
+        """All the targets over the whole record, before any scenario's scale."""
+        return sum(float(demand.target.sum()) for demand in self.demands)
+
+    @cached_property
     def scenario_weights(self) -> Floats:
         """(scenarios,), summing to 1."""
         weights = np.array([scenario.weight for scenario in self.scenarios])
