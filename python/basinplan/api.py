@@ -1,13 +1,13 @@
 """Evaluating and planning in this process. `Client` does the same on a server."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design, Operation
 from basinplan.reading.designs import checked_designs
 from basinplan.reading.loading import with_search
-from basinplan.runs.updates import Plan, Update, with_overrides
+from basinplan.runs.updates import Closing, Plan, Update, with_overrides
 from basinplan.study.model import Study
 
 Method = Literal["guided", "classic"]
@@ -58,11 +58,12 @@ def iter_plan(
     front_only: bool | None = None,
     threads: int | None = None,
     dask: str | None = None,
+    on_closing: Callable[[Closing], None] | None = None,
 ) -> Iterator[Update]:
     """Search for the front, yielding an update each generation, and last one with the plan.
 
     A setting left as None keeps the study's value. Work is done only as updates are asked for, so
-    leaving the loop stops the search.
+    leaving the loop stops the search. `on_closing` is told of each step after the last generation.
     """
     settings = {
         "method": method,
@@ -72,7 +73,8 @@ def iter_plan(
         "fit_rules": fit_rules,
         "front_only": front_only,
     }
-    return with_overrides(_search(with_search(study, **settings), threads, dask), **settings)
+    updates = _search(with_search(study, **settings), threads, dask, on_closing)
+    return with_overrides(updates, **settings)
 
 
 def plan(
@@ -87,7 +89,7 @@ def plan(
     threads: int | None = None,
     dask: str | None = None,
 ) -> Plan:
-    """Search for the front, and return it with its strategies. Takes what `iter_plan` takes."""
+    """Search for the front, and return it with its strategies. See `iter_plan`."""
     updates = iter_plan(
         study,
         method=method,
@@ -103,12 +105,17 @@ def plan(
     return outcome
 
 
-def _search(study: Study, threads: int | None, dask: str | None) -> Iterator[Update]:
+def _search(
+    study: Study,
+    threads: int | None,
+    dask: str | None,
+    on_closing: Callable[[Closing], None] | None,
+) -> Iterator[Update]:
     # `evaluate` does without the search's libraries, and so starts sooner.
     from basinplan.runs.runner import Runner
 
     with Evaluator(study, threads=threads, dask=dask) as evaluator:
         runner = Runner(study, evaluator)
-        while (update := runner.step()).plan is None:
+        while (update := runner.step(on_closing=on_closing)).plan is None:
             yield update
     yield update

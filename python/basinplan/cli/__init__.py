@@ -23,6 +23,7 @@ COMMANDS = {
     "plan": ("plan", "plan"),
     "evaluate": ("evaluate", "evaluate"),
     "schema": ("studies", "schema"),
+    "request": ("request", "request"),
     "serve": ("serve", "serve"),
     "health": ("serve", "health"),
     "runs": ("runs", "app"),

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from basinplan.operation.results import Design
 from basinplan.runs.updates import Plan, Progress, Update
 from basinplan.service.messages import from_message, to_message
-from basinplan.service.messages import optional as optional
 from basinplan.study.model import Study
 from basinplan.v1 import results_pb2 as pb
 
@@ -17,18 +16,6 @@ def scenario_names(study: Study) -> list[str]:
 
 def design_to_message(design: Design) -> pb.Design:
     return to_message(design, pb.Design)
-
-
-def design_from_message(message: pb.Design, scenarios: Sequence[str]) -> Design:
-    return from_message(Design, message, scenarios)
-
-
-def progress_to_message(progress: Progress) -> pb.Progress:
-    return to_message(progress, pb.Progress)
-
-
-def progress_from_message(message: pb.Progress) -> Progress:
-    return from_message(Progress, message)
 
 
 def update_to_message(update: Update, scenarios: Sequence[str]) -> pb.Update:
