@@ -1,5 +1,6 @@
 import socket
 import threading
+from dataclasses import replace
 
 import distributed
 import numpy as np
@@ -11,12 +12,14 @@ from basinplan.operation import cluster as cluster_module
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.errors import ClusterError, ClusterOutage
 from basinplan.operation.evaluator import Evaluator
+from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.requests import Request
+from basinplan.operation.rule_sets import RuleSets
 from basinplan.operation.tasks import split
 from basinplan.reading.loading import load_study, parse_study
 from benchmarks.dask_cluster import loopback_cluster
 from tests.cli.running import run
-from tests.operation.networks import random_sizes
+from tests.operation.networks import planning_document, random_prices, random_sizes
 
 # Dask leaves sockets to the garbage collector when a peer dies.
 pytestmark = [
@@ -44,6 +47,33 @@ def test_designs_equal_the_local_ones(study, cluster):
         asked = {"operation": operation, "scenario": "synthetic-3"}
         remote = basinplan.evaluate(study, designs, dask=cluster.address, **asked)
         assert remote == basinplan.evaluate(study, designs, **asked)
+
+
+def test_programmes_prices_variants_and_candidate_rules_equal_the_local_ones(cluster):
+    document = planning_document(3)
+    dam, demand = document["reservoirs"][0]["name"], document["demands"][0]["name"]
+    document["links"][0]["running_cost"] = 1e-3
+    document["phases"] = [{"year": 2030}, {"year": 2040, "demand_scale": 1.5}]
+    document["rules"] = [{"reservoirs": [dam], "below": 0.6, "demands": {demand: 0.5}}]
+    study = parse_study(document | {"scenarios": [{"name": "a"}, {"name": "b", "inflow_scale": 2}]})
+    sizes, prices = random_sizes(study, 19, 0), random_prices(19, 0)
+    own = RuleSets.of(study, study.rules)
+    candidates = replace(
+        own,
+        levels=own.levels.repeat(19, axis=0),
+        demand_shares=own.demand_shares * np.linspace(0, 1, 19)[:, None, None],
+        link_shares=own.link_shares.repeat(19, axis=0),
+    )
+
+    def results(dask):
+        with Evaluator(study, dask=dask) as evaluator:
+            designs = [
+                list(evaluator.designs(sizes, prices=prices, operation=name)) for name in OPERATIONS
+            ]
+            varied = evaluator.under(phase=0, demand_scale={demand: 3}).under(cyclic=True)
+            return designs, varied.simulate(sizes, "rules", rules=candidates).index.tolist()
+
+    assert results(cluster.address) == results(None)
 
 
 def test_the_command_line_uses_the_cluster(cluster):

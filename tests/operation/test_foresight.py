@@ -1,4 +1,4 @@
-"""The two operations that use no future inflow."""
+"""The operations without foresight."""
 
 from dataclasses import replace
 
@@ -12,6 +12,8 @@ from basinplan.operation.basin import Basin
 from basinplan.operation.core import Options
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.forecast import seasonal_mean
+from basinplan.operation.operations import operation_warnings
+from basinplan.operation.rule_sets import RuleSets
 from basinplan.reading.loading import load_study, parse_study
 from tests.operation.audit import audit_schedule, referee_index
 from tests.operation.networks import random_document, random_sizes
@@ -93,10 +95,8 @@ def test_neither_beats_the_optimum_on_the_example():
         assert (np.array([design.shortage_index for design in designs]) > best).all()
 
 
-@pytest.mark.parametrize(
-    ("method", "blind"), [("standard", True), ("rolling", True), ("smoothed", False)]
-)
-def test_later_inflow_changes_no_earlier_release(method, blind):
+@pytest.mark.parametrize(("method", "blind"), [("rolling", True), ("smoothed", False)])
+def test_on_a_given_forecast_later_inflow_changes_no_earlier_release(method, blind):
     study = load_study(example_path())
     (case,) = Basin(study).cases(random_sizes(study, 3, 0)[2:], [0], forecast=True)
     drier = case.inflow.copy()
@@ -106,6 +106,58 @@ def test_later_inflow_changes_no_earlier_release(method, blind):
     before, after = (flows.reshape(len(drier), -1) for flows in outcomes["flows"])
     assert np.array_equal(before[:200], after[:200]) == blind
     assert not np.array_equal(before[200:], after[200:])
+
+
+@pytest.mark.parametrize(("end", "warned"), [("2021", True), ("2022", True), ("2023", False)])
+def test_a_forecast_from_a_short_record_is_said_to_be_the_future(end, warned):
+    time = {"start": "2021-01-01", "end": f"{end}-12-31", "step": "month"}
+    study = one_dam([5] * 12 * (int(end) - 2020), 10, time=time)
+    assert bool(operation_warnings(study, [operate(study, "rolling")])) == warned
+    assert not operation_warnings(study, [operate(study, "standard")])
+
+
+def test_periods_that_could_not_be_solved_are_counted_in_a_warning():
+    study = one_dam([1, 1, 1], 2)
+    design = operate(study, "standard")
+    (warning,) = operation_warnings(study, [design, replace(design, failed_periods=2)])
+    assert "could not solve 2 of the periods, in 1 of the designs" in warning
+
+
+def test_a_simulation_makes_no_optimal_solve_unless_the_bound_is_wanted():
+    statuses = []
+    evaluator = Evaluator(one_dam([9, 0, 0], 6), observer=lambda found, *_: statuses.extend(found))
+    (bare,) = evaluator.designs(np.empty((1, 0)), operation="standard", bound=False)
+    assert statuses == ["simulated"]
+    (bounded,) = evaluator.designs(np.empty((1, 0)), operation="standard")
+    assert bare.shortage_index == bounded.shortage_index
+    assert (bare.lower_bound, bounded.lower_bound) == pytest.approx((0, 25), rel=1e-6)
+
+
+RATIONING = [
+    {"reservoirs": ["Dam"], "below": [0, 0.7, 0.7, 0], "demands": {"Town": 0.5}},
+    {"reservoirs": ["Dam"], "below": 0.3, "links": {"main": 0}},
+]
+
+
+def test_rules_limit_a_demand_and_close_a_link_but_only_under_rules():
+    study = one_dam([10, 0, 0, 0], 4, rules=RATIONING, reservoir={"initial": {"volume": 0}})
+    # The dam starts empty, with its main closed. Then its fill is 1, 0.6 and 0.4.
+    assert operate(study, "rules").schedule.supply["Town"] == pytest.approx([0, 4, 2, 4])
+    assert operate(study, "standard").schedule.supply["Town"] == pytest.approx([4, 4, 2, 0])
+
+
+def test_each_design_has_its_own_candidate_rules_in_any_part_of_the_record():
+    study = one_dam([0] * 4, 4, 20, rules=RATIONING, reservoir={"initial": {"volume": 12}})
+    own = RuleSets.of(study, study.rules)
+    candidates = replace(
+        own,
+        levels=np.concatenate([own.levels, own.levels * 0]),
+        demand_shares=own.demand_shares.repeat(2, axis=0),
+        link_shares=own.link_shares.repeat(2, axis=0),
+    )
+    late = Evaluator(study).under(periods=range(2, 4))
+    found = late.simulate(np.empty((2, 0)), "rules", rules=candidates)
+    assert found.index == pytest.approx([12.5, 0])
 
 
 def test_the_forecast_is_the_mean_for_the_time_of_year():

@@ -27,7 +27,7 @@ from basinplan.cli.options import (
     open_study,
 )
 from basinplan.cli.terminal import warn
-from basinplan.operation.operations import operation_warnings
+from basinplan.operation.operations import OPERATIONS, operation_warnings
 
 
 def evaluate(
@@ -46,6 +46,12 @@ def evaluate(
         typer.Option(metavar="NAME", help="The scenario of the measures and schedule (the first)."),
     ] = None,
     phase: Phase = None,
+    no_bound: Annotated[
+        bool,
+        typer.Option(
+            "--no-bound", help="Only simulate: skip the optimal solve behind the lower bound."
+        ),
+    ] = False,
     solver: Solver = None,
     as_json: AsJson = False,
     threads: Threads = None,
@@ -74,6 +80,10 @@ def evaluate(
         "scenario": scenario,
         "phase": phase,
     }
+    if no_bound:
+        options["bound"] = False
+    if OPERATIONS[operation].uses_rules and not study.rules:
+        warn("the study has no `rules`, so this is standard operation; `basinplan rules` fits some")
     if server is None:
         batches: list[float] = []
         with Evaluator(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import assert_never
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ from basinplan.operation.meters import Meters
 from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.planes import Planes
 from basinplan.operation.requests import Request, Solves
+from basinplan.operation.rule_sets import RuleSets
+from basinplan.operation.simulation import SimulationCase, lower_rules
 from basinplan.operation.variants import Change
 from basinplan.study.model import Study
 
@@ -50,7 +53,13 @@ class Basin:
         parts = []
         for first in range(0, len(request.scenarios), at_once):
             part = replace(asked, scenarios=request.scenarios[first : first + at_once])
-            solves = self._optimise(part, threads, cancel)
+            match engine := OPERATIONS[request.operation].engine:
+                case "optimiser":
+                    solves = self._optimise(part, threads, cancel)
+                case "simulator":
+                    solves = self._simulate(part, threads, cancel)
+                case _:
+                    assert_never(engine)
             if metered:
                 solves = self._metered(part, solves)
             parts.append(solves if request.schedules else solves.without_flows())
@@ -96,7 +105,7 @@ class Basin:
             cancel=cancel,
         )
         options = Options(
-            method=operation.method_for(self.study),
+            method=operation.method or self.study.search.solver,
             look_ahead=request.look_ahead,
             tolerance=self._tolerance(),
             schedules=request.schedules,
@@ -108,13 +117,13 @@ class Basin:
             raise Cancelled
         flows = np.stack(outcomes["flows"])
         if not operation.foresight:
-            return self._simulated(
+            return self._unproven(
                 request,
-                outcomes["shortage"],
-                outcomes["money"],
-                outcomes["failed_periods"],
-                outcomes["sweeps"],
-                flows,
+                index=outcomes["shortage"],
+                money=outcomes["money"],
+                failed_periods=outcomes["failed_periods"],
+                sweeps=outcomes["sweeps"],
+                flows=flows,
             )
         weights = np.tile(money_weights(self.study, request.prices), len(cases))
         index, money = outcomes["shortage"], outcomes["money"]
@@ -138,7 +147,51 @@ class Basin:
             flows=flows,
         )
 
-    def _simulated(
+    def _simulate(self, request: Request, threads: int, cancel: Cancel) -> Solves:
+        study, inputs = self.study, self._inputs
+        rules = self._rules(request)
+        options, levels, shares = lower_rules(study, self.lowering, rules, len(request.sizes))
+        arc_sizes = inputs.arc_sizes(request.sizes)
+        initial = inputs.starting_storage(arc_sizes)
+        cases = []
+        for scenario in request.scenarios:
+            raise_if_set(cancel)
+            cases.append(
+                SimulationCase(
+                    simulator=inputs.simulator(study.scenarios[scenario].demand_scale),
+                    inflow=inputs.inflow(scenario),
+                    sizes=arc_sizes,
+                    initial=initial,
+                    retained=inputs.first_gains,
+                    levels=levels,
+                    shares=shares,
+                )
+            )
+        options = replace(options, schedules=request.schedules, threads=threads)
+        outcomes = _cddp.simulate(cases, options, cancel)
+        if outcomes is None:
+            raise Cancelled
+        return self._unproven(
+            request,
+            index=outcomes["shortage"],
+            money=outcomes["spending"] - outcomes["income"],
+            failed_periods=outcomes["failed_periods"],
+            sweeps=np.ones(len(outcomes["shortage"]), np.int64),
+            flows=np.stack(outcomes["flows"]),
+        )
+
+    def _rules(self, request: Request) -> RuleSets:
+        if not OPERATIONS[request.operation].uses_rules:
+            return RuleSets.of(self.study, ())
+        if (rules := request.rules) is None:
+            return RuleSets.of(self.study, self.study.rules)
+        # Rules written for the whole record are cut as this study was.
+        if len(rules.season) > self.study.calendar.periods:
+            for part in (change.periods for change in self.changes if change.periods is not None):
+                rules = replace(rules, season=rules.season[part.start : part.stop])
+        return rules
+
+    def _unproven(
         self,
         request: Request,
         index: Floats,

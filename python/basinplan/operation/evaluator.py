@@ -159,7 +159,8 @@ class Evaluator:
 
         `prices` and `built` are as `Designs.of` takes them, and `rules` may differ by phase. The
         schedule and performance are those of `scenario`, in the phase that starts in the year
-        `phase`. Without `bound`, a simulation makes no optimal solve, and its lower bound is 0.
+        `phase`. Without `bound`, a simulation makes no optimal solve: its lower bound is 0, and
+        it has no marginal values.
         """
         study = self.study
         check_options(study, operation, look_ahead, scenario, phase)
@@ -193,6 +194,8 @@ class Evaluator:
             evaluations = [evaluation for evaluation, _ in results]
             designs = self.describe_programmes(wanted.sizes[rows], wanted.built[rows], evaluations)
             designs = [replace(design, operation=operation) for design in designs]
+            if not bound and not OPERATIONS[operation].foresight:
+                designs = [replace(design, marginal_values={}) for design in designs]
             if not detailed:
                 yield from designs
                 return
@@ -234,7 +237,7 @@ class Evaluator:
             look_ahead=min(
                 int(look_ahead or default_look_ahead(study.calendar)), study.calendar.periods
             ),
-            rules=rules if OPERATIONS[operation].uses_rules else None,
+            rules=rules,
         )
 
     def _in_batches(self, request: Request, cancel: Cancel | None) -> Evaluation:

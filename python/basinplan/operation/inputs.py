@@ -25,9 +25,13 @@ class Inputs:
         kept = max(1, _KEPT_INFLOW_BYTES // self.inflow_bytes)
         self.inflow = lru_cache(kept)(lambda k: lowering.inflow(study, study.scenarios[k]))
         # By demand scale. Scenarios that share a network can share SIMD registers.
-        self.network = lru_cache(_KEPT_NETWORKS)(
-            partial(_network, lowering, study.calendar.periods)
+        periods, priorities = study.calendar.periods, [arc.priority for arc in lowering.arcs]
+        self.network = network = lru_cache(_KEPT_NETWORKS)(partial(_network, lowering, periods))
+        self.simulator = lru_cache(_KEPT_NETWORKS)(
+            lambda demand_scale: _cddp.Simulator(network(demand_scale), priorities)
         )
+        # (reservoirs,): the share of the starting storage that the first period does not evaporate.
+        self.first_gains = np.array([arc.first_gain for arc in lowering.storage])
 
     def arc_sizes(self, sizes: Floats) -> Floats:
         """(designs, variables) -> (designs, arcs): what multiplies each arc's limit."""
@@ -43,11 +47,6 @@ class Inputs:
             capacity = arc_sizes[:, lowering.arc_of_size[arc.size.name]]
             column[:] = starting_storage(arc.reservoir, capacity)
         return storage
-
-    @property
-    def first_gains(self) -> Floats:
-        """(reservoirs,): the share of the starting storage that that evaporation leaves."""
-        return np.array([arc.first_gain for arc in self._lowering.storage])
 
 
 def _network(lowering: Lowering, periods: int, demand_scale: float) -> _cddp.Network:

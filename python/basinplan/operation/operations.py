@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from basinplan.operation.core import Method
 from basinplan.operation.results import Design, Operation
@@ -12,26 +13,35 @@ from basinplan.study.model import Study
 class OperationKind:
     name: Operation
     summary: str  # follows the name in a sentence
-    # The solver's name for it; None leaves the choice to the study's `search.solver`.
-    method: Method | None
+    # The optimiser weighs periods against each other. The simulator takes them one at a time.
+    engine: Literal["optimiser", "simulator"]
+    method: Method | None = None  # the optimiser's; None leaves it to the study's `search.solver`
     foresight: bool = False  # knows all future inflow, and proves its index the least
     plans_ahead: bool = False  # is given a forecast, and takes a look-ahead
     uses_rules: bool = False
 
-    def method_for(self, study: Study) -> Method:
-        return self.method or study.search.solver
-
 
 _ROWS = (
-    OperationKind(name="optimal", summary="knows all future inflow", method=None, foresight=True),
+    OperationKind(
+        name="optimal", summary="knows all future inflow", engine="optimiser", foresight=True
+    ),
+    OperationKind(
+        name="rules",
+        summary="is standard within the limits of the study's rules",
+        engine="simulator",
+        uses_rules=True,
+    ),
     OperationKind(
         name="rolling",
         summary="plans ahead on the record's mean inflow for the time of year",
+        engine="optimiser",
         method="rolling",
         plans_ahead=True,
     ),
     OperationKind(
-        name="standard", summary="meets today's demand and stores the rest", method="standard"
+        name="standard",
+        summary="meets today's demands by priority and stores the rest",
+        engine="simulator",
     ),
 )
 OPERATIONS: dict[Operation, OperationKind] = {row.name: row for row in _ROWS}
