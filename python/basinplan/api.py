@@ -23,6 +23,7 @@ def evaluate(
     schedule: bool = False,
     scenario: str | None = None,
     phase: int | None = None,
+    bound: bool = True,
     threads: int | None = None,
     dask: str | None = None,
 ) -> list[Design]:
@@ -32,6 +33,7 @@ def evaluate(
     operation knows all future inflow, so its index is a best case. `look_ahead` is in periods, for
     an operation that plans ahead. The performance, and the schedule if asked for, are those of
     `scenario` (the first by default) in the phase that starts in the year `phase` (the last).
+    With `bound=False` a simulation skips the optimal solve, and its `lower_bound` is 0.
     """
     checked = checked_designs(study, designs)
     with Evaluator(study, threads=threads, dask=dask) as evaluator:
@@ -43,6 +45,7 @@ def evaluate(
                 schedule=schedule,
                 scenario=scenario,
                 phase=phase,
+                bound=bound,
             )
         )
 
