@@ -277,7 +277,7 @@ def test_a_header_merged_over_two_columns(records):
             {"column": None},
             ["row 3", "second table"],
         ),
-        ("flow\n1\n2\n", {}, ["q.csv", "date_column"]),
+        ("flow\n1\n2\n", {}, ["q.csv", "first_date"]),
         ("date,flow\n", {}, ["q.csv", "no rows"]),
         (by_year(",".join(["Day", *NAMES]), years=range(1, 32)), {"column": None}, ["q.csv"]),
         ("", {}, ["q.csv", "no rows"]),

@@ -6,13 +6,13 @@ import numpy as np
 
 from basinplan import limits
 from basinplan.arrays import Floats
-from basinplan.faults import Findings, Refusal, Route, shown
-from basinplan.reading.forms import Ceiling, Constant, Monthly, MonthlyShares, Series
+from basinplan.faults import FaultLog, Refusal, Route, shown
 from basinplan.records.files import Files, Source
-from basinplan.records.keys import FileSeries
+from basinplan.records.keys import FileSeries, Measured
 from basinplan.records.origin import Origin
-from basinplan.records.periods import DAY, Days, month_edges, month_numbers, spread
-from basinplan.records.units import Unit, parse_unit
+from basinplan.records.periods import Days, month_edges, month_numbers, spread
+from basinplan.records.units import Unit, find_unit, parse_unit
+from basinplan.study.forms import Constant, Monthly, Series
 from basinplan.study.model import Calendar, Reading
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class SeriesReader:
         calendar: Calendar | None,
         volume: Unit,
         files: Files | None,
-        findings: Findings,
+        log: FaultLog,
         *,
         most_bytes: int | None = None,
     ) -> None:
@@ -44,8 +44,9 @@ class SeriesReader:
         self._calendar = calendar
         self._periods = calendar.periods if calendar else 1
         self._source = None if files is None else Source(files, most_bytes)
-        self._findings = findings
+        self._log = log
         self._library: Library | None = None
+        self._warned: set[str] = set()
         self.volume = volume
         self.has_units = False
         self.readings: dict[Route, Reading] = {}
@@ -69,7 +70,7 @@ class SeriesReader:
         own = MILLIMETRES if depth else self.volume
         unit: Unit | None = own
         if not isinstance(series, float | list):
-            unit = self._unit(series.unit, route, depth=depth)
+            unit = self._unit(series, route, depth=depth)
         if self._calendar is None or unit is None:
             return self.constant(0.0)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -77,10 +78,10 @@ class SeriesReader:
                 values, origin = self._values(series, unit, own, route, signed, negative_cure)
                 _check_magnitude(values, route)
             except Refusal as refusal:
-                self._findings.fault(route, str(refusal))
+                self._log.fault(route, str(refusal))
                 return self.constant(0.0)
             total = float(values.sum())
-        element, form = self._findings.element(route), _FORMS[type(series)]
+        element, form = self._log.element(route), _FORMS[type(series)]
         self.readings[route] = Reading(
             route=route, element=element, form=form, unit=unit.name, total=total, origin=origin
         )
@@ -94,7 +95,7 @@ class SeriesReader:
             try:
                 return self._records(series).members(series, by)
             except Refusal as refusal:
-                self._findings.fault(route, str(refusal))
+                self._log.fault(route, str(refusal))
         return {}
 
     def one_unit(self, unit: str | None, route: Route) -> tuple[Floats, str]:
@@ -103,28 +104,32 @@ class SeriesReader:
         reading = self.readings.pop(route, None)
         return values, reading.unit if reading else ""
 
-    def _unit(self, text: str | None, route: Route, *, depth: bool) -> Unit | None:
-        if text is None:
+    def _unit(self, series: Measured, route: Route, *, depth: bool) -> Unit | None:
+        """The unit of the series' own numbers, which for runoff is a depth."""
+        text, area = series.unit, series.catchment_km2
+        if text is None and area is None:
             return MILLIMETRES if depth else self.volume
         try:
-            unit = parse_unit(text, depth=depth)
+            if area and depth:
+                raise Refusal("this series is a depth already, so leave `catchment_km2` out")
+            if text is None or (area and find_unit(text)):
+                raise Refusal(
+                    "`catchment_km2` turns a depth into a volume, so give `unit` as a depth such "
+                    "as mm/day, or leave the area out"
+                )
+            # A link's size has no key for an area.
+            if not (depth or area or route[0] == "links") and find_unit(text, depth=True):
+                raise Refusal(
+                    f"{shown(text)} is a depth; for runoff, add the catchment's area in square "
+                    "kilometres as `catchment_km2`"
+                )
+            unit = parse_unit(text, depth=depth or bool(area))
         except Refusal as refusal:
-            self._findings.fault((*route, "unit"), str(refusal))
+            self._log.fault((*route, "unit"), str(refusal))
             return None
         self.has_units |= not depth
         self.rewrites[(*route, "unit")] = unit.name
         return unit
-
-    def ceiling(self, ceiling: Ceiling, route: Route) -> Floats:
-        if self._calendar is not None:
-            try:
-                if not isinstance(ceiling, MonthlyShares):
-                    return self._plain(ceiling)
-                last_days = self._edges("a monthly ceiling")[1:] - DAY
-                return np.array(ceiling.monthly)[month_numbers(last_days)]
-            except Refusal as refusal:
-                self._findings.fault(route, str(refusal))
-        return np.ones(self._periods)
 
     def constant(self, value: float) -> Floats:
         return np.full(self._periods, value)
@@ -153,6 +158,8 @@ class SeriesReader:
         if isinstance(series, float | list):
             return self._plain(series), None
         factor = series.scale * (unit.amount / own.amount)
+        if series.catchment_km2:
+            factor *= 1000 * series.catchment_km2  # a millimetre on a square kilometre, in m3
         if isinstance(series, Constant):
             if unit.span is None:
                 return self.constant(series.value * factor), None
@@ -163,18 +170,20 @@ class SeriesReader:
             months = month_edges(edges[0], edges[-1])
             values = np.array(series.monthly)[month_numbers(months[:-1])]
             return spread(values, months, unit, edges) * factor, None
-        record = self._records(series).read(
-            series, unit, depth=own is MILLIMETRES, signed=signed, cure=cure
-        )
+        record = self._records(series).read(series, unit, signed=signed, negative_cure=cure)
         edges = self._edges("a file's record")
         for warning in record.warnings:
-            self._findings.warn(route, warning)
+            # The members of an ensemble would each repeat what is said of their file.
+            if route[0] != "scenarios" or warning not in self._warned:
+                self._log.warn(route, warning)
+            self._warned.add(warning)
         values = spread(record.values, record.spans, unit, edges) * factor
-        if added := float(spread(record.zeroed, record.spans, unit, edges).sum() * factor):
+        if added := float(spread(record.added, record.spans, unit, edges).sum() * factor):
             share = f" ({added / total:.2%} of the total)" if (total := values.sum()) else ""
-            self._findings.warn(
+            amount = f"{added:,.0f}" if added >= 1000 else f"{added:.4g}"
+            self._log.warn(
                 route,
-                f"{series.file}: `negative: zero` adds {added:,.6g} {own.name} over the study's "
+                f"{series.file}: `negative: zero` adds {amount} {own.name} over the study's "
                 f"dates{share}" + (f"; {cure}" if cure else ""),
             )
         self.rewrites.pop((*route, "unit"), None)

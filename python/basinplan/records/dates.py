@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from basinplan.faults import Refusal, shown
-from basinplan.records.cadence import Counts, Precision, distinct, regularity
+from basinplan.records.cadence import Counts, Precision, distinct, regularity, step_of
+from basinplan.records.calendars import Calendar, day_numbers, fields_of, numbered_days
 from basinplan.records.eras import eras
+from basinplan.records.keys import FileSeries
 from basinplan.records.layout import is_serial
 from basinplan.records.periods import DAY, MONTH, Days
 from basinplan.records.spelling import DateStyle, Fields, part_of, split_dates, year_of
@@ -29,6 +31,12 @@ class DateOptions:
     style: DateStyle
     year_start: int | None
     year_label: str | None
+    calendar: Calendar | None
+
+    @classmethod
+    def of(cls, series: FileSeries) -> "DateOptions":
+        label = series.year_label or ("start" if series.first_date else None)
+        return cls(DateStyle.of(series.date_format), series.year_start, label, series.calendar)
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class Dates:
     """A date for each row of the body, or for each of its cells in a series across columns."""
 
     days: Days  # NaT for a row of totals or notes, and for a day that the calendar lacks
+    fields: Fields  # as written, so with such a day too; -1 for a row that has no date
     precision: Precision
     year_start: int | None = None  # for rows labelled by year alone
     warnings: list[str] = field(default_factory=list)
@@ -47,7 +56,7 @@ class Dates:
 
 def read_dates(table: Table, options: DateOptions, edges: Days) -> Dates:
     """`edges` are the study's, which settle only what the file leaves open about its years."""
-    if "year" in table.dates:
+    if "year" in table.dates or table.years:
         return _from_parts(table, options, edges)
     cells = table.grid.column(table.dates["date"], table.body)
     sample = table.grid.column(table.dates["date"], table.sample)
@@ -66,10 +75,9 @@ def read_dates(table: Table, options: DateOptions, edges: Days) -> Dates:
             fields[:, 2] = -1
             _add_days(table, fields)
     dates = _choose(table, orders, options.style, edges)
-    if not table.days:
+    if not table.across:
         return dates
-    fields = np.where(np.isnat(dates.days)[:, None], -1, _fields_of(dates.days))
-    return _compose(*_spread_across(table, fields).T)
+    return compose(*spread_across(table, dates.fields, whole_dates=True).T)
 
 
 def _with_serials(orders: dict[str, Fields], cells: list[str]) -> dict[str, Fields]:
@@ -78,15 +86,8 @@ def _with_serials(orders: dict[str, Fields], cells: list[str]) -> dict[str, Fiel
     counts = np.array([float(cells[row].replace(",", ".")) + 1e-6 for row in rows]).astype(np.int64)
     orders = orders or {"ymd": np.full((len(cells), 3), -1)}
     for fields in orders.values():
-        fields[rows] = _fields_of(_SPREADSHEET_EPOCH + counts * DAY)
+        fields[rows] = fields_of(_SPREADSHEET_EPOCH + counts * DAY)
     return orders
-
-
-def _fields_of(days: Days) -> Fields:
-    months = days.astype("M8[M]")
-    count = months.astype(np.int64)
-    day = (days - months.astype("M8[D]")) // DAY
-    return np.column_stack([count // 12 + 1970, count % 12 + 1, day + 1])
 
 
 def _part(table: Table, part: str) -> tuple[Counts, list[str]]:
@@ -106,12 +107,15 @@ def _add_days(table: Table, fields: Fields) -> None:
             fields[:, 1] = np.where(dekads > 0, (dekads - 1) // 3 + 1, -1)
 
 
-def _spread_across(table: Table, fields: Fields) -> Fields:
+def spread_across(table: Table, fields: Fields, *, whole_dates: bool = False) -> Fields:
     """Gives each cell of a series across the columns its row's date, and its own month or day."""
     spread = np.repeat(fields, len(table.across) or 1, axis=0)
     for part, by_column in ((1, table.months), (2, table.days)):
         if by_column:
             spread[:, part] = np.tile(list(by_column.values()), len(fields))
+    if whole_dates and table.months:
+        # A row of October to September is dated by its start, and runs into the next year.
+        spread[(spread[:, 0] > 0) & (spread[:, 1] < spread[0, 1]), 0] += 1
     return spread
 
 
@@ -122,7 +126,7 @@ def _filled_down(values: Counts, cells: list[str]) -> Counts:
 
 
 def _from_parts(table: Table, options: DateOptions, edges: Days) -> Dates:
-    cells = table.grid.column(table.dates["year"], table.body)
+    cells = table.year_cells
     labels = {cell: year_of(options.style.rewrite(cell)) or (-1, False) for cell in set(cells)}
     fields = np.full((len(cells), 3), -1)
     fields[:, 0] = [labels[cell][0] for cell in cells]
@@ -132,18 +136,18 @@ def _from_parts(table: Table, options: DateOptions, edges: Days) -> Dates:
         months, month_cells = _part(table, "month")
         fields[:, 1] = _filled_down(months, month_cells) if len(table.dates) > 2 else months
     _add_days(table, fields)
-    fields = _spread_across(table, fields)
+    fields = spread_across(table, fields)
     if "day of year" in table.dates:
         counts = _part(table, "day of year")[0]
         starts = _choose(table, {"ymd": fields}, options.style, edges).days
-        days = starts + (counts - 1) * DAY
-        return Dates(np.where(days.astype("M8[Y]") == starts, days, NO_DATE), "day")
+        return _from_days_of_year(starts, counts, options.calendar)
 
-    titles = table.titles(table.dates["year"])
+    year_column = table.dates.get("year", table.date_column)
+    titles = table.titles(year_column)
     is_split = any(split for _, split in labels.values())
     is_water = any(meaning(t) == "water year" for t in titles) or any("WY" in c for c in labels)
     start = options.year_start or _first_month(table, fields)
-    place = f"{table.grid.name}, {table.label(table.dates['year'])}"
+    place = f"{table.grid.name}, {table.label(year_column)}"
     if start is None and (is_split or is_water):
         start = int(edges[0].astype("M8[M]").astype(np.int64)) % 12 + 1
         if start == 1:
@@ -180,6 +184,13 @@ def _from_parts(table: Table, options: DateOptions, edges: Days) -> Dates:
     return replace(readings[covering[0]], warnings=[note])
 
 
+def _from_days_of_year(years: Days, counts: Counts, calendar: Calendar | None) -> Dates:
+    firsts = fields_of(np.where(np.isnat(years), np.datetime64("2000-01-01"), years))
+    fields = numbered_days(day_numbers(firsts, calendar) + counts - 1, calendar)
+    fields[np.isnat(years) | (fields[:, 0] != firsts[:, 0])] = -1
+    return compose(*fields.T)
+
+
 def _first_month(table: Table, fields: Fields) -> int | None:
     """The month in which the year's number changes, if the rows show it."""
     if table.months:
@@ -211,7 +222,7 @@ def _choose(table: Table, orders: dict[str, Fields], style: DateStyle, edges: Da
     readings: dict[str, Dates] = {}
     for order, fields in orders.items():
         for era, years in eras(table, fields[:, 0], order, style, edges):
-            dates = _compose(years, fields[:, 1], fields[:, 2])
+            dates = compose(years, fields[:, 1], fields[:, 2])
             is_new = all(not np.array_equal(dates.days, d.days, True) for d in readings.values())
             if is_new and len(dates.known):
                 readings[era or _FORMATS[order]] = dates
@@ -244,9 +255,18 @@ def _likeliest(readings: dict[str, Dates], edges: Days) -> dict[str, Dates]:
         lambda name: _meets(readings[name].known, edges),
         lambda name: len(readings[name].known),
         lambda name: regular[name] == 2,
+        # The days of one month, 01/03/15 to 31/03/15, also read as 15 March of 31 years.
+        lambda name: not _are_odd_years(readings[name]),
     )
     ranks = {name: [test(name) for test in tests] for name in readings}
     return {name: dates for name, dates in readings.items() if ranks[name] == max(ranks.values())}
+
+
+def _are_odd_years(dates: Dates) -> bool:
+    """Whether the rows are years, dated by neither the first nor the last day of a month."""
+    day = dates.known[0]
+    is_edge = day == day.astype("M8[M]") or day + DAY == (day + DAY).astype("M8[M]")
+    return not is_edge and step_of(dates.known, dates.precision) == "year"
 
 
 def _place(table: Table, entry: int, column: int) -> str:
@@ -260,17 +280,19 @@ def _meets(days: Days, edges: Days) -> bool:
     return bool(years.min() <= edges[-1] - DAY and years.max() >= edges[0].astype("M8[Y]"))
 
 
-def _compose(years: Counts, months: Counts, days: Counts) -> Dates:
+def compose(years: Counts, months: Counts, days: Counts) -> Dates:
     """Rows less precise than most, such as a year's total among days, get no date."""
     depths = (years > 0).astype(np.int64) * (1 + (months >= 0) * (1 + (days >= 0)))
     depth = 1 + int(np.argmax(np.bincount(depths, minlength=4)[1:]))
     first = ((years - 1970) * 12 + (months - 1 if depth > 1 else 0)).astype("M8[M]")
     dates = first.astype("M8[D]") + (days - 1 if depth > 2 else 0) * DAY
-    valid = (depths == depth) & (dates.astype("M8[M]") == first)
+    written = depths == depth
     if depth > 1:
-        valid &= (months >= 1) & (months <= 12)
+        written &= (months >= 1) & (months <= 12) & (days != 0) & (days <= 31)
+    valid = written & (dates.astype("M8[M]") == first)
+    fields = np.where(written[:, None], np.column_stack([years, months, days]), -1)
     precisions: tuple[Precision, ...] = ("year", "month", "day")
-    return Dates(np.where(valid, dates, NO_DATE), precisions[depth - 1])
+    return Dates(np.where(valid, dates, NO_DATE), fields, precisions[depth - 1])
 
 
 def _check_not_half_swapped(table: Table, dates: Dates, column: int) -> None:
@@ -282,10 +304,8 @@ def _check_not_half_swapped(table: Table, dates: Dates, column: int) -> None:
 
     if dates.precision != "day" or "date" not in table.dates or in_order(dates.known):
         return
-    years, months, days = _fields_of(dates.known).T
-    swapped = _compose(
-        years, np.where(days <= 12, days, months), np.where(days <= 12, months, days)
-    )
+    years, months, days = fields_of(dates.known).T
+    swapped = compose(years, np.where(days <= 12, days, months), np.where(days <= 12, months, days))
     if in_order(swapped.days) and np.any(days > 12):
         entry = np.flatnonzero(~np.isnat(dates.days))[np.argmax(swapped.days != dates.known)]
         raise Refusal(

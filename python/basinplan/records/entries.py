@@ -14,7 +14,7 @@ from basinplan.records.dates import Dates
 from basinplan.records.headers import matching, only
 from basinplan.records.numbers import is_number
 from basinplan.records.periods import Days
-from basinplan.records.table import Table
+from basinplan.records.table import MOST_COLUMNS, Table
 from basinplan.records.vocabulary import meaning
 
 
@@ -26,11 +26,16 @@ class Entries:
     rows: Counts  # of the grid
     columns: Counts
     days: Days
+    fields: Counts  # (entries, 3): the year, month and day as written
     cells: list[str]
 
     def place(self, entry: int) -> str:
         grid, column = self.table.grid, int(self.columns[entry])
         return f"{grid.name}, row {self.row_number(entry)}, {self.table.label(column)}"
+
+    def date_place(self, entry: int) -> str:
+        table = self.table
+        return f"{table.grid.name}, row {self.row_number(entry)}, {table.label(table.date_column)}"
 
     def row_number(self, entry: int) -> int:
         return self.table.grid.numbers[int(self.rows[entry])]
@@ -38,6 +43,14 @@ class Entries:
     def date_text(self, entry: int) -> str:
         grid, row = self.table.grid, int(self.rows[entry])
         return " ".join(grid.cell(row, column) for column in sorted(self.table.dates.values()))
+
+    @property
+    def is_printed(self) -> bool:
+        """Whether the dates are ISO's and there are comments or padding, as from a program."""
+        table, grid = self.table, self.table.grid
+        cells = [cell for row in table.sample for cell in grid.rows[row]]
+        is_iso = re.match(r"\d{4}-\d\d", grid.cell(table.start, table.date_column))
+        return bool(is_iso and (grid.comments or any(cell.startswith(" ") for cell in cells)))
 
     def neighbours(self) -> Iterator[str]:
         """A sample of the table's other cells, but its dates."""
@@ -61,10 +74,12 @@ class Entries:
         for entry in among[suspects].tolist():
             cells = grid.cells(self.rows[entry])
             if len(cells) < usual and grid.is_spaced:
-                if ends_in_number and len(cells) > max(table.dates.values()) + 1:
-                    return (
-                        entry,
-                        "write NA in each empty cell, since spaces cannot show which it is",
+                is_short_month = table.days and len(cells) == self._last_dated_column(entry) + 1
+                has_values = len(cells) > max(table.dates.values(), default=-1) + 1
+                if ends_in_number and has_values and not is_short_month:
+                    return entry, (
+                        "spaces cannot show which cell is empty, so give the columns' `widths` if "
+                        "they are fixed, or write NA in each empty cell"
                     )
             elif any(map(is_number, cells[width:])) or (
                 len(cells) > max(width, narrowest)
@@ -77,42 +92,44 @@ class Entries:
                 )
         return None
 
+    def _last_dated_column(self, entry: int) -> int:
+        return int(self.columns[(self.rows == self.rows[entry]) & ~np.isnat(self.days)].max())
+
 
 def _has_cut_number(cells: list[str]) -> bool:
     return any(re.fullmatch(r"-?\d+ \d+(\.\d+)?", f"{a} {b}") for a, b in pairwise(cells))
 
 
 def pick(
-    table: Table, dates: Dates, column: int | None, name: str | None, where: Mapping[str, str]
+    table: Table, dates: Dates, column: int | None, name: str | None, kept: NDArray[np.bool_]
 ) -> Entries:
-    """`column` is None for a series across the columns; `name` is the header that found it."""
+    """`column` is None for a series across the columns; `name` is the header that found it.
+
+    `kept` has an item for each row of the body.
+    """
     grid = table.grid
     rows = np.arange(table.start, len(grid.rows))
     if column is None:
         rows, columns = np.repeat(rows, len(table.across)), np.tile(table.across, len(rows))
+        kept = np.repeat(kept, len(table.across))
     else:
         columns = np.full(len(rows), column)
         if name is not None:
             _follow_headers(table, dates, name, columns)
-    kept = columns >= 0
-    for header, value in where.items():
-        kept &= _rows_with(table, header, value, rows)
+    kept = kept & (columns >= 0)
     rows, columns = rows[kept], columns[kept]
     if len(rows) and np.all(columns == columns[0]):
         cells = grid.column(int(columns[0]), rows.tolist())
     else:
         cells = [grid.cell(row, c) for row, c in zip(rows.tolist(), columns.tolist(), strict=True)]
-    entries = Entries(table, rows, columns, dates.days[kept], cells)
-    if np.all(np.isnat(entries.days)):
-        raise Refusal(f"{grid.name}: no dated row is left; check `where` and `column`")
-    return entries
+    return Entries(table, rows, columns, dates.days[kept], dates.fields[kept], cells)
 
 
 def later_headers(table: Table, dates: Dates) -> Iterator[tuple[int, list[str]]]:
     """The headers of further tables below the first, as in files of several stations."""
-    column = min(table.dates.values())
+    column = table.date_column
     title = "".join(table.header[column : column + 1])
-    for entry in np.flatnonzero(np.isnat(dates.days)).tolist() if title else ():
+    for entry in np.flatnonzero(np.isnat(dates.days)).tolist() if title and table.dates else ():
         if matching(title, [table.grid.cell(table.body[entry], column)]):
             yield entry, table.grid.cells(table.body[entry])
 
@@ -128,30 +145,47 @@ def _follow_headers(table: Table, dates: Dates, name: str, columns: Counts) -> N
             columns[entry:] = columns[0]
 
 
-def _rows_with(table: Table, header: str, value: str, rows: Counts) -> NDArray[np.bool_]:
-    with named(table.grid.name):
-        column = table.find(header, "where")
-    cells = table.grid.column(column, rows.tolist())
-    values = list(dict.fromkeys(cells))
-    wanted = {values[index] for index in matching(value, values)}
-    if not wanted:
-        raise Refusal(
-            f"{table.grid.name}, {table.label(column)}: no row has {shown(value)}, which `where` "
-            f"asks for; {offer(value, filter(None, values[:2000]))}"
-        )
-    return np.array([cell in wanted for cell in cells])
+def rows_kept(table: Table, where: Mapping[str, str]) -> NDArray[np.bool_]:
+    """For each row of the body, whether it has the values that `where` asks for."""
+    kept = np.ones(len(table.body), dtype=np.bool_)
+    for header, value in where.items():
+        with named(table.grid.name):
+            column = table.find(header, "where")
+        values, indices = table.labels(column)
+        if not (wanted := matching(value, values)):
+            raise Refusal(
+                f"{table.grid.name}, {table.label(column)}: no row has {shown(value)}, which "
+                f"`where` asks for; {offer(value, filter(None, values[:2000]))}"
+            )
+        kept &= np.isin(indices, wanted)
+    return kept
 
 
-def telling_column(entries: Entries, first: int, second: int) -> tuple[int, str] | None:
-    """A column of labels that tells two rows of one date apart, and the first row's label."""
-    table, grid = entries.table, entries.table.grid
-    one, other = (grid.cells(entries.rows[entry]) for entry in (first, second))
-    differing = [
-        column
-        for column, (a, b) in enumerate(zip(one, other, strict=False))
-        if a and b and a != b and column != entries.columns[first]
-        if column not in table.dates.values()
-        if not is_number(a) or len(set(grid.column(column, table.sample))) < len(table.sample) / 4
-    ]
-    stations = [c for c in differing if any(meaning(t) == "station" for t in table.titles(c))]
-    return next(((column, one[column]) for column in stations + differing), None)
+def label_column(entries: Entries, repeats: Counts) -> int | None:
+    """A column that names several series, such as stations, given the entries of one date."""
+    table, rows = entries.table, entries.rows[repeats].tolist()
+    dated = ~np.isnat(entries.days)
+    found = []
+    for column in range(min(table.usual_width, MOST_COLUMNS)):
+        cells = table.grid.column(column, rows)
+        is_used = column in (*table.dates.values(), *table.across, entries.columns[repeats[0]])
+        if is_used or len(set(cells)) == 1 or not all(cells) or is_time_column(table, column):
+            continue
+        labels, indices = table.labels(column)
+        if is_number(cells[0]) and len(labels) > max(len(table.body) / 4, len(rows)):
+            continue
+        # A flag differs too, but a station has the same number of rows on each of its dates.
+        own = indices[entries.rows - table.start] == labels.index(cells[0])
+        counts = np.unique(entries.days[own & dated], return_counts=True)[1]
+        if any(meaning(title) == "station" for title in table.titles(column)):
+            found.insert(0, column)
+        elif np.mean(counts == counts[0]) > 0.9 and len(labels) <= max(
+            len(table.body) / 2, len(rows)
+        ):
+            found.append(column)
+    return found[0] if found else None
+
+
+def is_time_column(table: Table, column: int) -> bool:
+    cell = table.grid.cell(table.start, column)
+    return bool(re.search(r"\d:\d\d", cell)) or "hour" in map(meaning, table.titles(column))

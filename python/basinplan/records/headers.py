@@ -8,13 +8,15 @@ from basinplan.records.text import folded
 from basinplan.records.units import Unit, find_unit
 from basinplan.records.vocabulary import without_notes
 
+_SIGNED = re.compile(r"-\d+|-?\d+\.\d+")  # whose marks are part of their meaning
+_MULTIPLE = re.compile(r"(?i)thousand|million|billion|[x×*] ?10|\b1000|[千萬万億亿]")
 # From strict to loose. A looser likeness is tried only where no header has a stricter one.
 _LIKENESSES: tuple[Callable[[str], str], ...] = (
     str,
     folded,
-    lambda text: re.sub(r"[\W_]", "", folded(text)),
-    # A spreadsheet drops the leading zeros of a station's number.
-    lambda text: text.lstrip("0") if text.isdigit() else text,
+    lambda text: text if _SIGNED.fullmatch(text) else re.sub(r"[\W_]", "", folded(text)),
+    # A spreadsheet drops the leading zeros of a station's number, and a program may add `.0`.
+    lambda text: re.sub(r"^0*(\d+?)(\.0*)?$", r"\1", text),
 )
 
 
@@ -38,11 +40,18 @@ def only(columns: Sequence[int], what: str, cure: str) -> int:
 
 
 def stated_unit(header: str, *, depth: bool = False) -> Unit | None:
-    """The unit in a header such as `Flow (m3/s)`, `flow_cfs` or `ML/day`."""
+    """The unit in a header or title such as `Flow (m3/s)`, `flow_cfs` or `ML/day`."""
     header = header[:200]
     texts = [*re.findall(r"[(\[（]([^()\[\]（）]*)[)\]）]", header), header]
-    endings = (header[gap.end() :] for gap in re.finditer(r"[\s_,:]+", header))
-    texts += [ending for ending in endings if len(ending) > 1 and ending != "in"]
+    for text in (header, without_notes(header).strip(" ."), *texts[:-1]):
+        endings = (text[gap.end() :] for gap in re.finditer(r"[\s_,:=]+", text))
+        texts += [ending for ending in endings if len(ending) > 1 and ending != "in"]
     # USGS names a column after its parameter, and 00060 is discharge in cubic feet a second.
     texts += ["cfs"] if re.search(r"(^|_)00060(_|$)", header) else []
-    return next((unit for text in texts if (unit := find_unit(text, depth=depth))), None)
+    for text in texts:
+        # A multiplier that stands apart, as in `Inflow (m3) x 1000`, leaves the size in doubt.
+        if (unit := find_unit(text, depth=depth)) and not _MULTIPLE.search(
+            header.replace(text, "")
+        ):
+            return unit
+    return None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from basinplan.faults import Refusal, offer, shown
+from basinplan.records.date_columns import choose_dates, title_of
 from basinplan.records.grid import Grid, spaced_sample
 from basinplan.records.headers import matching, only
 from basinplan.records.numbers import is_number
@@ -16,24 +17,33 @@ from basinplan.records.spelling import (
     year_of,
 )
 from basinplan.records.table import MOST_COLUMNS, Table
-from basinplan.records.vocabulary import YEAR_MEANINGS, meaning
+from basinplan.records.vocabulary import YEAR_MEANINGS, DateHeader, date_header, meaning
 
-_TOP = 300  # rows searched for a header
+TOP = 300  # rows searched for a header
 _MOST_HEADER_ROWS = 6
+
+
+class NoDates(Refusal):
+    """The table may have no dates at all."""
 
 
 def long_table(grid: Grid, date_column: int | str | None, style: DateStyle) -> Table:
     """The table, with a row for each date."""
     if not any(re.search(r"\d", cell) for row in grid.rows for cell in row):
         raise Refusal("there are no rows of dates and numbers")
-    column = _find_dates(grid, style) if date_column is None else _named(grid, date_column)
+    if date_column is not None:
+        column, warnings = _named(grid, date_column), []
+    elif written := _written_dates(grid, style):
+        column, warnings = choose_dates(grid, written, style) if written[1:] else (written[0], [])
+    else:
+        column, warnings = _other_dates(grid, style), []
 
     def is_dated(row: int) -> bool:
         cell = style.rewrite(grid.cell(row, column))
         return is_written_date(cell) or bool(year_of(cell)) or is_serial(cell)
 
     start = _body_start(grid, column, is_dated)
-    table = Table(grid, start, headers_above(grid, start), {"date": column})
+    table = Table(grid, start, headers_above(grid, start), {"date": column}, warnings=warnings)
     table.dates = _date_parts(table, column, style)
     return table
 
@@ -46,7 +56,7 @@ def is_serial(cell: str) -> bool:
 def _named(grid: Grid, name: int | str) -> int:
     if isinstance(name, int):
         return name - 1
-    top = [*map(grid.cells, range(min(len(grid.rows), _TOP))), *list(grid.comments.values())[:_TOP]]
+    top = [*map(grid.cells, range(min(len(grid.rows), TOP))), *list(grid.comments.values())[:TOP]]
     for row in top:
         if sum(map(bool, row)) > 1 and (found := matching(name, row)):
             return only(found, f"the header {shown(name)}", "give `date_column` as a position")
@@ -54,21 +64,40 @@ def _named(grid: Grid, name: int | str) -> int:
     raise Refusal(f"there is no column {shown(name)} for `date_column`; {offer(name, words)}")
 
 
-def _find_dates(grid: Grid, style: DateStyle) -> int:
+def _sampled_columns(grid: Grid) -> list[list[str]]:
     sample = spaced_sample(len(grid.rows))
     width = min(max(len(grid.rows[row]) for row in sample), MOST_COLUMNS)
-    columns = [grid.column(column, sample) for column in range(width)]
-    numeric_rows = sum(any(map(is_number, grid.rows[row])) for row in sample)
-    written = [
-        len({c for c in map(style.rewrite, cells) if is_written_date(c) and not is_number(c)})
-        for cells in columns
-    ]
-    # Counting distinct dates passes over a column that says when the file was made.
-    if max(written) > 0.4 * numeric_rows:
-        return next(c for c, count in enumerate(written) if count >= 0.8 * max(written))
+    return [grid.column(column, sample) for column in range(width)]
 
+
+def _count_dates(cells: Sequence[str], style: DateStyle) -> int:
+    """Only distinct ones count, which passes over a column that says when the file was made."""
+    return len({c for c in map(style.rewrite, cells) if is_written_date(c) and not is_number(c)})
+
+
+def _written_dates(grid: Grid, style: DateStyle) -> list[int]:
+    """The columns that hold a date written out in most rows, but for those of edits."""
+    counts = {
+        column: count
+        for column, cells in enumerate(_sampled_columns(grid))
+        if (count := _count_dates(cells, style))
+        and date_header(title_of(grid, column)) != DateHeader.EDITED
+    }
+    numeric_rows = sum(any(map(is_number, grid.rows[r])) for r in spaced_sample(len(grid.rows)))
+    most = max(counts.values(), default=0)
+    if most <= 0.4 * numeric_rows:
+        return []
+    # Where several stations share them, the dates of the readings are fewer than those of edits.
+    first = next(column for column, count in counts.items() if count >= 0.8 * most)
+    return [column for column, count in counts.items() if column >= first and count >= 0.2 * most]
+
+
+def _other_dates(grid: Grid, style: DateStyle) -> int:
+    """The column of years, of dates that are bare numbers, or of the few dates that there are."""
+    columns = _sampled_columns(grid)
+    width = len(columns)
     said: dict[str | None, int] = {}
-    for row in [*grid.comments.values(), *grid.rows[:_TOP]]:
+    for row in [*grid.comments.values(), *grid.rows[:TOP]]:
         for column, cell in enumerate(row[:width] if sum(map(bool, row)) > 1 else ()):
             if not is_number(cell) and _has_numbers(grid, column):
                 said.setdefault(meaning(cell), column)
@@ -80,20 +109,26 @@ def _find_dates(grid: Grid, style: DateStyle) -> int:
         if word in said:
             return said[word]
     yearly = [c for c, cells in enumerate(columns) if any(map(_is_year_word, cells))]
-    if candidates := counting or yearly or [c for c, count in enumerate(written) if count]:
+    written = [c for c, cells in enumerate(columns) if _count_dates(cells, style)]
+    written.sort(key=lambda column: date_header(title_of(grid, column)) == DateHeader.EDITED)
+    if candidates := counting or yearly or written:
         return candidates[0]
     if "date" in said:
         return said["date"]
-    raise Refusal(
-        "no column of dates was found; name it with `date_column`, and give `date_format` "
-        "(such as %d/%m/%Y) if its spelling is unusual"
+    if width == 1 and any(map(is_number, columns[0][-3:])):
+        raise NoDates("there is no column of dates")
+    if width == 1:
+        raise Refusal("its lines were not cut into columns; give their `separator` or `widths`")
+    raise NoDates(
+        "no column of dates was found; if there is one, name it with `date_column`, and give "
+        "`date_format` if its spelling is unusual"
     )
 
 
 def _has_numbers(grid: Grid, column: int) -> bool:
     """Looks at both ends, since a year in a merged cell is written only once."""
     rows = range(len(grid.rows))
-    return any(map(is_number, grid.column(column, [*rows[:_TOP], *rows[-_TOP:]])))
+    return any(map(is_number, grid.column(column, [*rows[:TOP], *rows[-TOP:]])))
 
 
 def _is_year_word(cell: str) -> bool:
@@ -120,8 +155,8 @@ def _counts_time(cells: Sequence[str]) -> bool:
 def _body_start(grid: Grid, column: int, is_dated: Callable[[int], bool]) -> int:
     """The first dated row, passing over dates in a title or a list of particulars."""
     dated: list[int] = []
-    titled = False
-    for row in range(len(grid.rows)):
+    titled = grid.has_header
+    for row in range(grid.has_header, len(grid.rows)):
         if is_dated(row):
             dated.append(row)
             if len(dated) > 4:
@@ -136,7 +171,7 @@ def _body_start(grid: Grid, column: int, is_dated: Callable[[int], bool]) -> int
             if titled and row + 1 < len(grid.rows):
                 dated.clear()
     if not dated:
-        raise Refusal(
+        raise NoDates(
             f"column {column + 1} holds no dates; set `date_column`, or give `date_format` (such "
             "as %d/%m/%Y) if their spelling is unusual"
         )
@@ -147,6 +182,8 @@ def _body_start(grid: Grid, column: int, is_dated: Callable[[int], bool]) -> int
 
 def headers_above(grid: Grid, start: int) -> list[list[str]]:
     rows = [grid.cells(row) for row in range(start - 1, -1, -1)[:_MOST_HEADER_ROWS]]
+    if grid.has_header:
+        return [*rows[: start - 1], grid.cells(0)]
     # Some programs write the header as the last comment.
     above = grid.numbers[start - 1] if start else 0
     for number in range(grid.numbers[start] - 1, above, -1):

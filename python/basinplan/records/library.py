@@ -1,30 +1,35 @@
 """A study's record files, each read once however many series draw on it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeVar
 
 from basinplan.arrays import Floats
 from basinplan.faults import Refusal, listed, named, offer, shown
-from basinplan.records.dates import DateOptions, read_dates
-from basinplan.records.days_across import days_across
-from basinplan.records.entries import later_headers, pick
-from basinplan.records.files import Source
-from basinplan.records.grid import Grid, detect_separator, grids_of
+from basinplan.records import netcdf
+from basinplan.records.calendars import rate_factors
+from basinplan.records.dates import DateOptions
+from basinplan.records.entries import pick, rows_kept
+from basinplan.records.files import Source, unpack
+from basinplan.records.formats import grids_of
+from basinplan.records.grid import Grid
 from basinplan.records.headers import matching
-from basinplan.records.keys import FileSeries
-from basinplan.records.layout import long_table
-from basinplan.records.numbers import is_number
+from basinplan.records.keys import FileSeries, Frame
+from basinplan.records.locate import KEPT, Locator
+from basinplan.records.members import members_of
+from basinplan.records.model_days import on_calendar
 from basinplan.records.origin import Origin
-from basinplan.records.periods import DAY, Days
+from basinplan.records.periods import Days
 from basinplan.records.remarks import remarks
+from basinplan.records.separators import detect_separator
 from basinplan.records.spans import find_spans
-from basinplan.records.spelling import DateStyle, is_written_date
 from basinplan.records.table import Table
+from basinplan.records.undated import counted_dates
 from basinplan.records.units import Unit
 from basinplan.records.values import Cleaner
-from basinplan.records.vocabulary import meaning
-from basinplan.records.year_by_month import without_header, year_by_month
+
+_Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Record:
 
     spans: Days  # (rows + 1,)
     values: Floats  # in the file's unit
-    zeroed: Floats  # what `negative: zero` added to each
+    added: Floats  # to each value, by `negative: zero`
     origin: Origin
     warnings: list[str]
 
@@ -43,147 +48,160 @@ class Library:
         """`edges` are those of the study's periods."""
         self._source = source
         self._edges = edges
-        self._grids = cache(self._read_grids)
-        self._long_table = cache(long_table)
-        self._year_by_month = cache(year_by_month)
-        self._dates = cache(lambda table, options: read_dates(table, options, edges))
+        self._locator = Locator(edges)
+        self._parts = lru_cache(KEPT)(self._read_parts)
+        self._grids = lru_cache(KEPT)(self._read_grids)
+        self._netcdf = lru_cache(KEPT)(self._read_netcdf)
 
-    def read(
-        self, series: FileSeries, unit: Unit, *, depth: bool, signed: bool, cure: str
-    ) -> Record:
-        options = DateOptions(
-            DateStyle.of(series.date_format), series.year_start, series.year_label
+    def read(self, series: FileSeries, unit: Unit, *, signed: bool, negative_cure: str) -> Record:
+        with named(series.file):
+            if file := self._netcdf(series.file, series.sheet):
+                grid = file.grid(series.column, series.where)
+                series = _for_netcdf(series, grid)
+                grids = {"": grid}
+            else:
+                grids = self._sheets(series)
+        options = DateOptions.of(series)
+        table, column = _in_one_sheet(
+            series, grids, lambda g: self._locator.locate(g, series, options)
         )
-        table, column = self._locate(series, options)
-        dates = self._dates(table, options)
+        kept = rows_kept(table, series.where)
+        with named(table.grid.name):
+            dates = (
+                self._locator.dates(table, options)
+                if table.dates
+                else counted_dates(table, series, kept)
+            )
         name = series.column if isinstance(series.column, str) else None
-        entries = pick(table, dates, column, name, series.where)
-        spans = find_spans(entries, dates, series.year_start, self._edges)
-        cleaned = Cleaner(entries, spans, series, unit).clean(signed=signed, cure=cure)
+        entries, dropped = on_calendar(pick(table, dates, column, name, kept), series, self._edges)
+        spans = find_spans(entries, dates, series, self._edges)
+        cleaned = Cleaner(entries, spans, series, unit).clean(signed, negative_cure)
         origin = Origin(
             file=table.grid.name,
-            column=f"a column for each {_part_across(table)}"
-            if column is None
-            else table.label(column),
+            column=_columns_read(table, column),
             rows=spans.step,
-            first=str(spans.edges[0]),
-            last=str(spans.edges[-1] - DAY),
+            first=spans.first_day,
+            last=spans.last_day,
             filled=cleaned.filled,
             zeroed=cleaned.zeroed,
         )
-        warnings = [*dates.warnings, *spans.warnings, *cleaned.warnings]
-        warnings += remarks(entries, spans, series, unit, depth=depth)
+        warnings = [*_hidden_sheet_notes(series, grids, table), *table.warnings, *dates.warnings]
+        warnings += [*dropped, *spans.warnings, *cleaned.warnings]
+        warnings += remarks(entries, spans, series, unit)
         edges = spans.edges[spans.used.start : spans.used.stop + 1]
-        return Record(edges, cleaned.values, cleaned.added, origin, warnings)
-
-    def _read_grids(self, file: str, encoding: str | None, words: Sequence[str]) -> dict[str, Grid]:
-        data, allowance = self._source.read(file), self._source.allowance()
-        return grids_of(data, file, encoding, words, detect_separator, allowance)
+        factors = rate_factors(edges, spans.step == "day", unit, series.calendar)
+        return Record(edges, cleaned.values * factors, cleaned.added * factors, origin, warnings)
 
     def members(self, series: FileSeries, by: int | str | None) -> dict[str, FileSeries]:
-        """The series of an ensemble by name: its columns, or else the values in the column `by`."""
-        options = DateOptions(DateStyle.of(series.date_format), None, None)
+        """The series of an ensemble by name: its columns, or else the values under `by`."""
         with named(series.file):
-            grid = next(iter(self._grids(series.file, series.encoding, ()).values()))
-            table = self._long_table(grid, series.date_column, options.style)
-            if by is None:
-                columns = filter(table.is_numeric, range(table.usual_width))
-                return {
-                    "".join(table.header[c : c + 1]) or str(c + 1): series.model_copy(
-                        update={"column": c + 1}
-                    )
-                    for c in columns
-                }
-            labels = dict.fromkeys(grid.column(table.find(by, "members"), table.body))
-        return {
-            label: series.model_copy(update={"where": series.where | {str(by): label}})
-            for label in labels
-        }
+            if file := self._netcdf(series.file, series.sheet):
+                key, labels = file.members(series.column, series.where, by)
+                changes = {label: {"where": {**series.where, key: label}} for label in labels}
+                return {k: series.model_copy(update=change) for k, change in changes.items()}
+            grids = self._sheets(series)
+        if by == "sheet" and "" not in grids:
+            titles = [title for title, grid in grids.items() if grid.rows and not grid.is_hidden]
+            return {title: series.model_copy(update={"sheet": title}) for title in titles}
+        options = DateOptions.of(series)
+        return _in_one_sheet(
+            series,
+            grids,
+            lambda grid: members_of(self._locator.table(grid, series, options), series, by),
+        )
 
-    def _locate(self, series: FileSeries, options: DateOptions) -> tuple[Table, int | None]:
+    def _read_parts(self, file: str) -> dict[str, bytes]:
+        return unpack(file, self._source.read(file), self._source.allowance())
+
+    def _read_netcdf(self, file: str, sheet: int | str | None) -> netcdf.NetCDF | None:
+        parts = self._parts(file)
+        found = [title for title, data in parts.items() if data.startswith(netcdf.MARKS)]
+        if not found:
+            return None
+        if sheet is None and len(found) > 1:
+            raise Refusal(f"it holds {listed(found)}; name one as `sheet`")
+        title = found[0] if sheet is None or "" in parts else _title(list(parts), sheet)
+        if title not in found:
+            return None
+        name = f"{file}, file {title!r}" if title else file
+        return netcdf.NetCDF(name, parts[title], self._source.allowance())
+
+    def _read_grids(self, file: str, frame: Frame, words: Sequence[str]) -> dict[str, Grid]:
+        allowance = self._source.allowance()
+        return grids_of(file, self._parts(file), frame, words, detect_separator, allowance)
+
+    def _sheets(self, series: FileSeries) -> dict[str, Grid]:
         words = (series.column, series.date_column, *series.where, *series.where.values())
         # Only a file in a code page needs the words, so any other is read once for all of them.
         foreign = tuple(word for word in words if isinstance(word, str) and not word.isascii())
+        grids = self._grids(series.file, series.frame, ())
+        if foreign and any(grid.is_guessed for grid in grids.values()):
+            grids = self._grids(series.file, series.frame, foreign)
+        return grids
+
+
+def _for_netcdf(series: FileSeries, grid: Grid) -> FileSeries:
+    """The keys that read the table of one variable, which is chosen already."""
+    if series.calendar and grid.calendar not in (None, series.calendar):
+        raise Refusal(f"the file's calendar is {grid.calendar}; leave `calendar` out")
+    kept = {"file", "unit", "scale", "catchment_km2", "missing", "missing_values", "negative"}
+    keys = series.model_dump(include=kept | {"repeated", "step"})
+    return FileSeries(**keys, column=2, date_column=1, calendar=series.calendar or grid.calendar)
+
+
+def _in_one_sheet(
+    series: FileSeries, grids: dict[str, Grid], find: Callable[[Grid], _Found]
+) -> _Found:
+    """What `find` gives for the sheet that is named, or else for the only one that it fits."""
+    visible = [title for title, grid in grids.items() if not grid.is_hidden]
+    tiers = [visible, [title for title in grids if title not in visible]]
+    if series.sheet is not None and "" not in grids:
         with named(series.file):
-            grids = self._grids(series.file, series.encoding, ())
-            if foreign and "" in grids and grids[""].is_guessed:
-                grids = self._grids(series.file, series.encoding, foreign)
-            if series.sheet is not None and "" not in grids:
-                grids = dict([_sheet(grids, series.sheet)])
-        found, refusals = {}, []
-        for title, grid in sorted(grids.items(), key=lambda item: -len(item[1].rows)):
+            tiers = [[_title(visible, series.sheet, tiers[1])]]
+    refusals = []
+    for titles in tiers:
+        found = {}
+        for title in sorted(titles, key=lambda title: -len(grids[title].rows)):
             try:
-                with named(grid.name):
-                    found[title] = self._column(grid, series, options)
+                with named(grids[title].name):
+                    found[title] = find(grids[title])
             except Refusal as refusal:
                 refusals.append(refusal)
         if len(found) > 1:
             raise Refusal(f"{series.file}: the sheets {listed(found)} all fit; name one as `sheet`")
-        if not found:
-            raise refusals[0] if refusals else Refusal(f"{series.file}: the workbook has no sheet")
-        return next(iter(found.values()))
-
-    def _column(
-        self, grid: Grid, series: FileSeries, options: DateOptions
-    ) -> tuple[Table, int | None]:
-        wide = self._year_by_month(grid)
-        if wide and series.column is None:
-            return wide, None
-        table = self._long_table(grid, series.date_column, options.style)
-        if series.column is None:
-            across = without_header(table) or days_across(table)
-            return (across, None) if across else (table, table.only_values())
-        if (
-            wide
-            and wide.grid is grid
-            and "year" in table.dates
-            and wide.find(series.column, "column") in wide.months
-        ):
-            raise Refusal("this is a year-by-month table, so leave `column` out")
-        try:
-            column = table.find(series.column, "column")
-        except Refusal:
-            for entry, header in later_headers(table, self._dates(table, options)):
-                if matching(str(series.column), header):
-                    table = replace(table, start=table.body[entry] + 1, headers=[header])
-                    break
-            if not table.body:
-                raise
-            column = table.find(series.column, "column")
-        if column in table.dates.values():
-            raise Refusal(
-                f"{table.label(column)} holds the dates; `column` counts from 1, dates included"
-            )
-        if series.date_column is None and (own := _own_dates(table, column)) is not None:
-            table = self._long_table(grid, own + 1, options.style)
-        return table, column
+        if found:
+            return found.popitem()[1]
+    raise refusals[0]
 
 
-def _part_across(table: Table) -> str:
-    return "dekad" if table.months and table.days else "day" if table.days else "month"
+def _title(visible: list[str], sheet: int | str, hidden: Sequence[str] = ()) -> str:
+    """A position counts only the sheets that the workbook shows."""
+    titles = [*visible, *hidden]
+    if isinstance(sheet, int) and sheet <= len(visible):
+        return visible[sheet - 1]
+    # A file of an archive may be named without its folder.
+    for names in (titles, [title.rpartition("/")[2] for title in titles]):
+        if len(found := matching(str(sheet), names)) == 1:
+            return titles[found[0]]
+    raise Refusal(f"there is no `sheet` {shown(sheet)}; {offer(str(sheet), titles)}")
 
 
-def _own_dates(table: Table, column: int) -> int | None:
-    """Where tables stand side by side, the column of dates that belongs to this one."""
-    first = table.dates.get("date", column)
-    for other in range(column - 1, first + 1, -1):
-        titles = table.titles(other)
-        is_titled = not titles or any(
-            meaning(t) == "date" or t in table.titles(first) for t in titles
-        )
-        cells = table.grid.column(other, table.sample)
-        dates = {cell for cell in cells if is_written_date(cell) and not is_number(cell)}
-        if is_titled and len(dates) > 1 and any(map(table.is_numeric, range(first + 1, other))):
-            return other
-    return None
+def _hidden_sheet_notes(series: FileSeries, grids: dict[str, Grid], table: Table) -> list[str]:
+    grid = table.grid
+    if grid.is_hidden and series.sheet is None:
+        return [f"{grid.name}: this sheet is hidden, but no other fits; `sheet` confirms it"]
+    if not isinstance(series.sheet, int):
+        return []
+    hidden = [title for title in list(grids)[: series.sheet] if grids[title].is_hidden]
+    note = (
+        f"{grid.name}: `sheet: {series.sheet}` does not count the hidden {listed(hidden)}; give "
+        "the sheet's name to be sure"
+    )
+    return [note] if hidden else []
 
 
-def _sheet(grids: dict[str, Grid], sheet: int | str) -> tuple[str, Grid]:
-    titles = list(grids)
-    if isinstance(sheet, int) and sheet <= len(titles):
-        title = titles[sheet - 1]
-    elif found := matching(str(sheet), titles):
-        title = titles[found[0]]
-    else:
-        raise Refusal(f"there is no `sheet` {shown(sheet)}; {offer(str(sheet), titles)}")
-    return title, grids[title]
+def _columns_read(table: Table, column: int | None) -> str:
+    if column is not None:
+        return table.label(column)
+    part = "dekad" if table.months and table.days else "day" if table.days else "month"
+    return f"a column for each {part}"

@@ -49,6 +49,22 @@ def is_number(cell: str) -> bool:
     return any(grammar.fullmatch(parts["digits"]) for grammar in _GRAMMARS.values())
 
 
+_CODE = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-?(8888|7777)+|-?[\d.]+e\+[2-9]\d+")
+
+
+def is_code(value: float) -> bool:
+    """Whether it looks like a mark for no reading, such as -999."""
+    return bool(_CODE.fullmatch(f"{value:.12g}"))
+
+
+def is_reading(cell: str, fillers: Sequence[str] = ()) -> bool:
+    """Whether the cell holds a positive number that is neither a code nor one of `fillers`."""
+    if not is_number(cell) or cell in fillers:
+        return False
+    value = _number(cell, ".", None)[0] or _number(cell, ",", None)[0] or 0.0
+    return value > 0 and not is_code(value) and not {f"{value:.12g}", str(value)} & set(fillers)
+
+
 @dataclass
 class Numbers:
     values: Floats  # NaN where a cell holds no number
@@ -66,15 +82,19 @@ def read_numbers(
     unit: Unit | None,
     where: Callable[[int], str],
     cure: str,
+    is_printed: bool = False,
 ) -> Numbers:
-    """`neighbours`, other cells of the file, settle the decimal mark where these do not."""
+    """`neighbours`, other cells of the file, settle the decimal mark where these do not.
+
+    `is_printed` says that a program wrote the file, and not a spreadsheet that groups thousands.
+    """
     doubt, text = None, "".join(cells)
     if "." not in text and "," not in text:
         decimal = "."
     if decimal is None:
         decimal = _proven_mark(cells) or _proven_mark(neighbours)
     if decimal is None:
-        decimal, doubt = _customary_mark(cells, separator, where, cure)
+        decimal, doubt = _customary_mark(cells, separator, where, cure, is_printed)
     if decimal == "." and "_" not in text:
         with suppress(ValueError):
             values = np.array(cells, dtype=np.float64)
@@ -130,7 +150,7 @@ def _proven_mark(cells: Iterable[str]) -> str | None:
 
 
 def _customary_mark(
-    cells: Sequence[str], separator: str, where: Callable[[int], str], cure: str
+    cells: Sequence[str], separator: str, where: Callable[[int], str], cure: str, is_printed: bool
 ) -> tuple[str, str | None]:
     """The mark of a column in which every marked number looks like 1,234 or 1.234."""
     marked = [
@@ -145,6 +165,8 @@ def _customary_mark(
     has_hundreds = any(len(cell) == 3 and cell.isdigit() for cell in cells)
     example = f"{where(marked[0])}: {shown(cells[marked[0]])}"
     if marks == {"."} and separator != ";" and not (has_hundreds and separator in "\t|  "):
+        return ".", None
+    if marks == {"."} and is_printed and not has_hundreds:
         return ".", None
     if marks == {","} and separator == ",":
         doubt = f"{example} was read as thousands; if the comma is a decimal mark, {cure}"

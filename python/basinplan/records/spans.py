@@ -14,8 +14,11 @@ from basinplan.records.cadence import (
     step_of,
     typical_gap,
 )
+from basinplan.records.calendars import Calendar, day_numbers, is_model, numbered_days, real_starts
 from basinplan.records.dates import Dates
 from basinplan.records.entries import Entries
+from basinplan.records.keys import FileSeries
+from basinplan.records.model_days import lacking_calendar
 from basinplan.records.periods import DAY, MONTH, Days, Step, lengths, month_numbers
 
 
@@ -29,9 +32,22 @@ class Spans:
     slots: Counts  # the span of each of those
     used: slice  # the spans within the study's dates
     warnings: list[str]
+    calendar: Calendar | None
+    first_number: int  # the running number of the first span
+
+    @property
+    def first_day(self) -> str:
+        return str(self.edges[0].astype("M8[D]"))
+
+    @property
+    def last_day(self) -> str:
+        return str(self.edges[-1].astype("M8[D]") - DAY)
 
     def name(self, slot: int) -> str:
         first = str(self.edges[slot])
+        if self.step == "day" and is_model(self.calendar):
+            year, month, day = numbered_days(np.array([self.first_number + slot]), self.calendar)[0]
+            return f"{year:04}-{month:02}-{day:02}"
         if self.step in ("day", "month"):
             return first if self.step == "day" else first[:-3]
         return f"the {self.step} from {first}"
@@ -42,14 +58,21 @@ class Spans:
         return np.asarray((self.slots >= self.used.start) & (self.slots < self.used.stop))
 
 
-def find_spans(entries: Entries, dates: Dates, year_start: int | None, study: Days) -> Spans:
+def find_spans(entries: Entries, dates: Dates, series: FileSeries, study: Days) -> Spans:
     dated = np.flatnonzero(~np.isnat(entries.days))
     days = entries.days[dated]
     place = entries.place(int(dated[0]))
-    step = step_of(days, dates.precision)
+    step = series.step or step_of(days, dates.precision)
+    first_date, calendar = series.first_date, series.calendar
     warnings: list[str] = []
     origin = 0
-    if step == "week":
+    if step == "week" and is_model(calendar):
+        raise Refusal(
+            f"{place}: weeks do not fit a model's months; use its daily or monthly record"
+        )
+    if step == "week" and first_date:
+        origin = int(days[0].astype(np.int64))
+    elif step == "week":
         origin = int(study[0].astype(np.int64))
         if np.any(lengths(study)[:-1] != 7) or lengths(study)[0] > 7:
             raise Refusal(
@@ -57,10 +80,16 @@ def find_spans(entries: Entries, dates: Dates, year_start: int | None, study: Da
                 "use that step, or a daily or monthly record"
             )
     elif step == "year":
+        year_start = first_date.month if first_date else series.year_start
         origin = _year_origin(days, dates, year_start, study, place, warnings)
         if dates.precision == "year":
             days = (days.astype("M8[M]") + origin * MONTH).astype("M8[D]")
-    numbers = span_numbers(days, step, origin)
+    is_stretched = step == "day" and is_model(calendar) and dates.precision == "day"
+    numbers = (
+        day_numbers(entries.fields[dated], calendar)
+        if is_stretched
+        else span_numbers(days, step, origin)
+    )
     present = distinct(numbers)
     is_half_monthly = step == "dekad" and len(distinct(present % 3)) < 3
     if len(present) > 4 and (typical_gap(present) > 1 or is_half_monthly):
@@ -68,17 +97,39 @@ def find_spans(entries: Entries, dates: Dates, year_start: int | None, study: Da
             f"{place}: the rows are about {typical_gap(days.astype(np.int64))} days apart, but "
             "must be days, dekads, months or years; if the dates were misread, set `date_format`"
         )
-    edges = span_starts(np.arange(present[0], present[-1] + 2), step, origin)
+    every = np.arange(present[0], present[-1] + 2)
+    edges = (
+        real_starts(numbered_days(every, calendar), calendar)
+        if is_stretched
+        else span_starts(every, step, origin)
+    )
+    first = int(np.searchsorted(edges, study[0], side="right")) - 1
+    used = slice(first, int(np.searchsorted(edges, study[-1])))
+    spans = Spans(
+        step, edges, dated, numbers - present[0], used, warnings, calendar, int(present[0])
+    )
     if edges[0] > study[0] or edges[-1] < study[-1]:
         end = dated[np.argmin(days) if edges[0] > study[0] else np.argmax(days)]
         raise Refusal(
-            f"{entries.place(int(end))}: the record runs from {edges[0]} to {edges[-1] - DAY}, but "
-            f"the study runs from {study[0]} to {study[-1] - DAY}; change `start` or `end` in "
-            "`time`, or set `date_format` if the dates were misread"
+            f"{entries.place(int(end))}: the record runs from {spans.first_day} to "
+            f"{spans.last_day}, but the study runs from {study[0]} to {study[-1] - DAY}; change "
+            f"`start` or `end` in `time`, or {_other_cure(entries, spans, series, study)}"
         )
-    first = int(np.searchsorted(edges, study[0], side="right")) - 1
-    used = slice(first, int(np.searchsorted(edges, study[-1])))
-    return Spans(step, edges, dated, numbers - present[0], used, warnings)
+    return spans
+
+
+def _other_cure(entries: Entries, spans: Spans, series: FileSeries, study: Days) -> str:
+    if not entries.table.dates:
+        return "correct `first_date` and `step`"
+    if spans.step == "day" and not series.calendar and spans.edges[0] <= study[0]:
+        absent = np.arange(spans.edges[-1], study[-1], DAY)
+        if (
+            len(spans.dated) > 62
+            and len(absent) <= 6
+            and (model := lacking_calendar(entries, absent))
+        ):
+            return f"if this is a climate model's record, set `calendar: {model[0]}`"
+    return "set `date_format` if the dates were misread"
 
 
 def _year_origin(

@@ -24,10 +24,29 @@ Fields = NDArray[np.int64]
 _Places = Mapping[str, slice | int]
 
 _NINES = str.maketrans("012345678", "9" * 9)
+# A time of day: a clock with minutes, which may stand anywhere, or bare hours after the date.
+_ZONE = (
+    r"(?: ?(?:Z|GMT|[A-Z]{2,3}[TC]|ME?S?Z)\b)?(?: ?[-+]99?(?::?99)?)?"
+    r"(?: ?[\[(][\w/+: -]+[\])]| \w+/\w+$)?"
+)
+_CLOCK = r"(?:[上下]午 ?)?99?[:h]99(?::99(?:[.,]9+)?)?(?: ?[AaPp]\.?[Mm]\.?| ?(?:Uhr|hrs?|h)\b)?"
+# The last parts of a whole date, after which bare digits can only be a time.
+_AFTER_DATE = (
+    r"(?:(?<=[-/.]99[-/.]99)|(?<=[-/.]99[-/.]9{4})|(?<=[-/.]9[-/.]9{4})|(?<=9[A-Za-z]{3}9{4})"
+    r"|(?<=9[- ][A-Za-z]{3}[- ]9{4})|(?<=9{8})(?!9))"
+)
+_BARE_TIMES = (
+    rf"{_AFTER_DATE}[T_:-]99(?:[-_.]?99){{0,2}}(?:\.9+)?",
+    rf"{_AFTER_DATE},? (?:99){{1,3}}",
+    r"(?<=9{8})\.9{4}",
+    r" 99?\.99\.99",
+    r" 99? ?(?:[AaPp][Mm]|h|Uhr)",
+    r"(?<=日) ?99?[時时](?:99?分)?(?:99?秒)?",
+    _AFTER_DATE,  # a zone alone
+)
 _TIME = re.compile(
-    r"(?:[ T_,]+|(?<=[9日]):)(?:[上下]午 ?)?99?[:h]99(?::99(?:[.,]9+)?)?"
-    r"(?: ?[AaPp]\.?[Mm]\.?)?(?: ?(?:Z|[A-Z]{2,3}[TC])\b)?(?: ?[-+]99?(?::?99)?)?"
-    r"|(?:(?<=9{8})[ T]9{4}(?:99)?Z?|(?<=9{4}-99-99) 9{4}| 99?\.99\.99| 99? ?[AaPp][Mm])$"
+    rf"(?:^|(?: at| -|[ T_,@])+|(?<=[9日]):|{_AFTER_DATE}[-/]|(?<=日)){_CLOCK}{_ZONE}"
+    rf"|(?:{'|'.join(_BARE_TIMES)}){_ZONE}$"
 )
 _FILLER = re.compile(
     r"st|nd|rd|th|er|of|de|del|m|[年月日년월일]|(中華)?民國|西元"

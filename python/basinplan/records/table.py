@@ -2,13 +2,18 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
 
+import numpy as np
+
 from basinplan.faults import Refusal, listed, offer, shown
+from basinplan.records.cadence import Counts
 from basinplan.records.grid import Grid, spaced_sample
 from basinplan.records.headers import matching, only
+from basinplan.records.keys import flow_mapping
 from basinplan.records.numbers import is_number
 from basinplan.records.vocabulary import meaning
 
@@ -25,6 +30,17 @@ class Table:
     # Where one series runs across the columns: column -> its month, and column -> its day
     months: dict[int, int] = field(default_factory=dict)
     days: dict[int, int] = field(default_factory=dict)
+    years: list[str] | None = None  # for each row of the body, where no column gives them
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def date_column(self) -> int:
+        """The first of the columns that make up the date."""
+        return min(self.dates.values(), default=0)
+
+    @property
+    def year_cells(self) -> list[str]:
+        return self.years or self.grid.column(self.dates["year"], self.body)
 
     @property
     def across(self) -> list[int]:
@@ -42,7 +58,9 @@ class Table:
     @cached_property
     def header(self) -> list[str]:
         """The row that names the columns, as against rows of units or of formats."""
-        column = min(self.dates.values())
+        if self.grid.has_header:
+            return self.grid.cells(0)
+        column = self.date_column
         named = (row for row in self.headers if meaning("".join(row[column : column + 1])))
         fullest = max(self.headers, key=lambda row: sum(map(bool, row)), default=[])
         return next(named, fullest)
@@ -62,9 +80,43 @@ class Table:
         """Every header cell above a column."""
         return [row[column] for row in self.headers if column < len(row) and row[column]]
 
-    def label(self, column: int) -> str:
+    def name(self, column: int) -> str | int:
+        """Its header, or its position from 1 if it has none that can be trusted."""
         title = "".join(self.header[column : column + 1])
-        return f"column {shown(title) if title else column + 1}"
+        return title if title and self._lines_up else column + 1
+
+    def key(self, column: int) -> str | int:
+        """What a key such as `column` should say, to find this column and no other."""
+        name = self.name(column)
+        return name if self.header.count(str(name)) == 1 else column + 1
+
+    def label(self, column: int) -> str:
+        return f"column {shown(self.name(column))}"
+
+    @cached_property
+    def _lines_up(self) -> bool:
+        """Where spaces separate the cells, they may also split a header, or be missing from two."""
+        if not self.grid.is_spaced or not self.header:
+            return True
+        is_short = len(self.header) < self.usual_width and self.is_numeric(self.usual_width - 1)
+        return not is_short and any(len(self.grid.rows[r]) == len(self.header) for r in self.sample)
+
+    @cached_property
+    def numeric_columns(self) -> list[int]:
+        return list(filter(self.is_numeric, range(min(self.usual_width, MOST_COLUMNS))))
+
+    @cached_property
+    def _labels(self) -> dict[int, tuple[list[str], Counts]]:
+        return {}
+
+    def labels(self, column: int) -> tuple[list[str], Counts]:
+        """A column's distinct cells, and for each row of the body, the index of its own."""
+        if column not in self._labels:
+            known: dict[str, int] = {}
+            cells = self.grid.column(column, self.body)
+            indices = np.array([known.setdefault(cell, len(known)) for cell in cells])
+            self._labels[column] = list(known), indices
+        return self._labels[column]
 
     def is_numeric(self, column: int) -> bool:
         cells = self.grid.column(column, self.sample)
@@ -76,18 +128,21 @@ class Table:
         if isinstance(name, int) and name <= width:
             return name - 1
         name, cure = str(name), f"give the position of the one you mean as `{key}`"
-        if self.grid.is_spaced and self.header:
-            widths = {len(self.grid.rows[row]) for row in self.sample}
-            is_short = len(self.header) < width and self.is_numeric(width - 1)
-            if is_short or len(self.header) not in widths:
-                raise Refusal(f"the header's words do not line up with the columns; {cure}")
+        is_position = re.fullmatch("[1-9][0-9]{0,3}", name) and int(name) <= width
+        if not self._lines_up:
+            if is_position:
+                return int(name) - 1
+            raise Refusal(
+                f"the header's words do not line up with the columns; {cure}, or give the "
+                "columns' `widths`"
+            )
         for level, row in enumerate(self.headers):
             if found := matching(name, row, self.dates.values()):
                 columns = self._under(level, found[0]) if len(found) == 1 else found
                 return only(columns, f"the header {shown(name)}", cure)
         if found := matching(name, self._joined_header(), self.dates.values()):
             return only(found, f"the header {shown(name)}", cure)
-        if re.fullmatch("[1-9][0-9]{0,3}", name) and int(name) <= width:
+        if is_position:
             return int(name) - 1
         raise Refusal(self._no_such_column(name, key, width))
 
@@ -120,25 +175,32 @@ class Table:
             return f"the column {shown(name)} holds the dates; set `{key}` to a column of values"
         for column in range(min(width, MOST_COLUMNS)):
             if name in self.grid.column(column, self.sample):
-                title = "".join(self.header[column : column + 1]) or column + 1
                 return (
                     f"{shown(name)} is not a header but a value in {self.label(column)}; choose "
-                    f"its rows with `where: {{{shown(title)}: {shown(name)}}}`, and name the "
-                    "column of values"
+                    f"its rows with `where: {flow_mapping({self.key(column): name})}`, and name "
+                    "the column of values"
                 )
+        above = {
+            **self.grid.comments,
+            **dict(zip(self.grid.numbers[: self.start], self.grid.rows, strict=False)),
+        }
+        for number, cells in sorted(above.items(), reverse=True):
+            is_wide = len(cells) == self.usual_width and number < self.grid.numbers[self.start]
+            if is_wide and matching(name, [cell.strip() for cell in cells], self.dates.values()):
+                cure = f"if that is the header, set `header_row: {number}`"
+                return f"{shown(name)} stands in row {number}; {cure}"
         if not self.header:
             return f"there is no header row; give `{key}` as a position from 1 to {width}"
-        return f"there is no column {shown(name)}; {offer(name, filter(None, self.header))}"
+        # A column of flags is often headed much like its values.
+        columns = self.numeric_columns if key == "column" else []
+        titles = ["".join(self.header[column : column + 1]) for column in columns] or self.header
+        return f"there is no column {shown(name)}; {offer(name, filter(None, titles))}"
 
-    def only_values(self) -> int:
+    def only_values(self, passed_over: Collection[int]) -> int:
         """The column of values, in a table that has just one."""
-        width = min(self.usual_width, MOST_COLUMNS)
-        columns = [column for column in range(width) if self.is_numeric(column)]
+        columns = [column for column in self.numeric_columns if column not in passed_over]
         if len(columns) != 1:
-            names = ["".join(self.header[c : c + 1]) or c + 1 for c in columns]
-            choices = f", one of {listed(names)}" if names else ""
-            raise Refusal(
-                f"give `column`{choices}; only a table with a column for each of the 12 months, "
-                "36 dekads or 31 days needs none"
-            )
+            choices = f", one of {listed(map(self.key, columns))}" if columns else ""
+            wide = ", with `across` if it is the first of a row's days, dekads or months"
+            raise Refusal(f"give `column`{choices}{wide if len(columns) >= 12 else ''}")
         return columns[0]

@@ -1,27 +1,31 @@
-"""One value for each span of a record: repeats, gaps, sentinels and negatives are dealt with here.
+"""One value for each span of a record: codes and negatives are dealt with here.
 
 Only what falls within the study's dates can be an error.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from basinplan.arrays import Floats
-from basinplan.faults import Refusal, shown
+from basinplan.faults import Refusal, listed, shown
 from basinplan.records.cadence import Counts
-from basinplan.records.entries import Entries, telling_column
+from basinplan.records.entries import Entries
+from basinplan.records.gaps import and_more, by_span, counted, fill_gaps
+from basinplan.records.grid import UNSAVED, spaced_sample
 from basinplan.records.keys import FileSeries
-from basinplan.records.numbers import read_numbers
+from basinplan.records.numbers import is_code, is_number, is_reading, read_numbers
 from basinplan.records.spans import Spans
+from basinplan.records.table import MOST_COLUMNS
 from basinplan.records.text import folded
 from basinplan.records.units import Unit
-from basinplan.records.vocabulary import meaning
 
-_NINES = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-?(8888|7777)+|-?[\d.]+e\+[2-9]\d+")
-# At a record's very end there is no line to draw, so the nearest value is held, but only briefly.
-_MOST_HELD_ROWS = 3
+NO_SAVED_VALUE = (
+    "the cell holds a formula, but the workbook has no value saved for it; open the workbook in a "
+    "spreadsheet program and save it again"
+)
 
 
 @dataclass(frozen=True)
@@ -42,20 +46,81 @@ class Cleaner:
         self._used = spans.dated[spans.is_used]
         self._warnings: list[str] = []
 
-    def clean(self, *, signed: bool, cure: str) -> Values:
-        if found := self._entries.misaligned(self._used):
+    def clean(self, signed: bool, negative_cure: str) -> Values:
+        """Negative values are kept if `signed`. `negative_cure` says what would allow them."""
+        entries, spans = self._entries, self._spans
+        if found := entries.misaligned(self._used):
             entry, cure = found
-            raise Refusal(f"{self._entries.place(entry)}: the row does not fit the columns; {cure}")
+            raise Refusal(f"{entries.place(entry)}: the row does not fit the columns; {cure}")
+        self._check_has_numbers()
         values = self._numbers()
-        self._check_sentinels(values)
-        added = np.maximum(-values, 0.0)
-        zeroed = 0 if signed and not self._series.negative else self._settle_negatives(values, cure)
-        values = self._by_span(values)
-        added = np.bincount(self._spans.slots, np.nan_to_num(added[self._spans.dated]))
-        filled = self._fill(values)
-        return Values(
-            values[self._spans.used], added[self._spans.used], filled, zeroed, self._warnings
-        )
+        self._check_has_readings(values)
+        self._check_codes(values, 1)
+        before, zeroed = values.copy(), 0
+        if signed and self._series.negative is None:
+            self._check_codes(values, -1)
+            # Codes outside the study's dates must not bend an interpolation.
+            values[
+                np.isin(values, _negative_codes(values)) & ~np.isin(values, values[self._used])
+            ] = np.nan
+        else:
+            zeroed = self._settle_negatives(values, negative_cure)
+        # A code that was set to zero stood for no water, so only real losses count as added.
+        before[np.isin(before, _negative_codes(before))] = 0.0
+        values, warnings = by_span(entries, spans, values, self._series)
+        added = np.zeros(len(values))
+        if zeroed:
+            added = np.nan_to_num(values - by_span(entries, spans, before, self._series)[0])
+        filled, notes = fill_gaps(entries, spans, values, self._series)
+        self._warnings += warnings + notes
+        return Values(values[spans.used], added[spans.used], filled, zeroed, self._warnings)
+
+    def _check_has_numbers(self) -> None:
+        entries = self._entries
+        in_sheet = [] if entries.table.grid.separator else self._used.tolist()
+        if unsaved := [entry for entry in in_sheet if entries.cells[entry] == UNSAVED]:
+            raise Refusal(f"{entries.place(unsaved[0])}: {NO_SAVED_VALUE}")
+        cells = map(entries.cells.__getitem__, self._spans.dated)
+        if not any(re.match(r"\W*\d", cell) or is_number(cell) for cell in cells):
+            raise Refusal(f"{self._column()} holds no numbers; {self._other_columns()}")
+
+    def _check_has_readings(self, values: Floats) -> None:
+        """Filling every gap of a column that is all gaps would make the whole series up."""
+        is_read = ~np.isnan(values) & ~np.isin(values, _negative_codes(values))
+        if not is_read.any():
+            raise Refusal(
+                f"{self._column()} holds only marks for no reading; {self._other_columns()}"
+            )
+        is_mended = self._series.missing or self._series.negative
+        if not is_read[self._used].any() and not is_mended and len(self._used) > 3:
+            days = self._entries.days[is_read]
+            raise Refusal(
+                f"{self._column()} has no value within the study's dates, only between "
+                f"{days.min()} and {days.max()}; change `time`, or else {self._other_columns()}"
+            )
+
+    def _column(self) -> str:
+        table = self._entries.table
+        column = int(self._entries.columns[0])
+        return f"{table.grid.name}: " + ("the table" if table.across else table.label(column))
+
+    def _other_columns(self) -> str:
+        entries, table = self._entries, self._entries.table
+        rows = entries.rows[self._used[spaced_sample(len(self._used))]].tolist()
+        others = [
+            table.key(column)
+            for column in range(min(table.usual_width, MOST_COLUMNS))
+            if column not in (*table.dates.values(), *table.across, entries.columns[0])
+            if any(map(is_reading, table.grid.column(column, rows)))
+        ]
+        if not others:
+            return "use another record, since no other column has numbers in the study's dates"
+        return f"set `column` to one that has numbers: {listed(others)}"
+
+    def _listing(self, codes: Iterable[float]) -> str:
+        """The key that marks these codes as missing, with the marks that it has already."""
+        marks = [*(self._series.missing_values or ()), *codes]
+        return f"`missing_values: [{', '.join(map(shown, marks))}]`"
 
     def _told(self, entry: int) -> str:
         return f"{self._entries.place(entry)}: {shown(str(self._entries.cells[entry]))}"
@@ -77,15 +142,16 @@ class Cleaner:
             unit=self._unit,
             where=entries.place,
             cure='set `decimal: "."` or `decimal: ","`',
+            is_printed=entries.is_printed,
         )
         if len(garbled := self._in_use(numbers.garbled)):
             raise Refusal(
-                f"{self._told(garbled[0])} is not a number{_and_more(len(garbled))}; correct it, "
-                "set `decimal`, or list it in `missing_values`"
+                f"{self._told(garbled[0])} is not a number{and_more(len(garbled))}; correct it, "
+                "set `decimal` or `widths` if the cell was misread, or list it in `missing_values`"
             )
         if len(flagged := self._in_use(numbers.flagged)):
             self._warnings.append(
-                f"{self._told(flagged[0])} was read without its flag{_and_more(len(flagged))}"
+                f"{self._told(flagged[0])} was read without its flag{and_more(len(flagged))}"
             )
         self._warnings += [numbers.doubt] if numbers.doubt else []
         values = numbers.values
@@ -95,175 +161,68 @@ class Cleaner:
     def _in_use(self, entries: list[int]) -> Counts:
         return self._used[np.isin(self._used, entries)]
 
-    def _check_sentinels(self, values: Floats) -> None:
-        """A run of nines far above every other value is a code, unless the study says not."""
-        known = values[~np.isnan(values)]
-        if not len(known) or not _is_code(largest := float(known.max())):
+    def _check_codes(self, values: Floats, sign: int) -> None:
+        """A run of nines far beyond every other value of its sign is a code, unless told not."""
+        known = np.unique(sign * values[~np.isnan(values)])
+        others = len(known)
+        while others and known[others - 1] > 0 and is_code(sign * known[others - 1]):
+            others -= 1
+        codes = sign * known[others:]
+        found = self._used[np.isin(values[self._used], codes)]
+        if not len(found) or not others or self._series.missing_values == []:
             return
-        others, found = known[known < largest], self._used[values[self._used] == largest]
-        if not len(found) or not len(others) or self._series.missing_values == []:
-            return
+        far = [code for code in codes.tolist() if abs(code) > 5 * known[others - 1]]
+        refused = found[np.isin(values[found], far)]
+        found = refused if len(refused) else found
         message = (
-            f"{self._told(found[0])} looks like a code for no reading{_and_more(len(found))}; set "
-            f"`missing_values: [{shown(largest)}]` and `missing`, or `missing_values: []` if it "
-            "is real"
+            f"{self._told(found[0])} looks like a code for no reading{and_more(len(found))}; set "
+            f"{self._listing(far if len(refused) else codes.tolist())} and `missing`, or "
+            "`missing_values: []` if it is real"
         )
-        if largest > 5 * others.max():
+        if len(refused):
             raise Refusal(message)
         if len(found) > 1:
             self._warnings.append(message)
 
     def _settle_negatives(self, values: Floats, cure: str) -> int:
         negative = self._used[values[self._used] < 0]
-        codes = [v for v in sorted(set(values[values < 0].tolist())) if _is_code(v)]
-        coded = negative[np.isin(values[negative], codes)]
+        coded = negative[np.isin(values[negative], _negative_codes(values))]
+        codes = np.unique(values[coded]).tolist()
+        # Among many real negatives, one that happens to be -99 says nothing.
+        has_codes = len(coded) > len(negative) / 10
         if len(negative) and self._series.negative is None:
-            entry = (coded if len(coded) else negative)[0]
-            raise Refusal(
-                f"{self._told(entry)} is negative{_and_more(len(negative))}; set `negative: zero`, "
-                f"or if it means no reading, `missing_values: [{shown(values[entry])}]` with "
-                "`missing: interpolate` or `missing: zero`" + (f"; {cure}" if cure else "")
-            )
+            if has_codes:
+                raise Refusal(
+                    f"{self._told(coded[0])} is negative, and looks like a code for no reading"
+                    f"{and_more(len(coded))}; set {self._listing(codes)} with `missing: "
+                    "interpolate` or `missing: zero`"
+                )
+            raise Refusal(self._negative_message(values, negative, cure))
         if len(negative):
             self._warnings.append(
-                f"{self._entries.place(negative[0])}: {_count(len(negative), 'negative value')} "
+                f"{self._entries.place(negative[0])}: {counted(len(negative), 'negative value')} "
                 "set to zero, the first here"
             )
-        # Among many real negatives, one that happens to be -99 says nothing.
-        if len(coded) > len(negative) / 10:
+        if has_codes:
             self._warnings.append(
                 f"{self._told(coded[0])} looks like a code for no reading, but was set to zero; "
-                f"`missing_values: [{shown(values[coded[0]])}]` would treat it as missing"
+                f"{self._listing(codes)} would treat it as missing"
             )
         # Those outside the study's dates must not bend an interpolation.
         values[values < 0] = 0.0 if self._series.negative else np.nan
         return len(negative)
 
-    def _by_span(self, values: Floats) -> Floats:
-        spans, rule = self._spans, self._series.repeated
-        slots, values = spans.slots, values[spans.dated]
-        total = len(spans.edges) - 1
-        rows = np.bincount(slots, minlength=total)
-        repeats = np.flatnonzero(rows[spans.used] > 1) + spans.used.start
-        if len(repeats) and rule is None:
-            raise Refusal(self._repeat_message(repeats))
-        if len(repeats):
-            uneven = rule == "sum" and np.ptp(rows[spans.used]) > 0
-            self._warnings.append(
-                f"{self._entries.place(spans.dated[slots == repeats[0]][1])}: took the {rule} of "
-                f"the rows of {_count(len(repeats), 'repeated date')}, the first here"
-                + ("; some dates have fewer rows than others" if uneven else "")
-            )
-        result = np.full(total, np.nan)
-        if rule == "sum":
-            return np.where(rows > 0, np.bincount(slots, values, total), result)
-        read = ~np.isnan(values)
-        slots, values = slots[read], values[read]
-        if rule in ("first", "last"):
-            order = slice(None, None, 1 if rule == "first" else -1)
-            taken, firsts = np.unique(slots[order], return_index=True)
-            result[taken] = values[order][firsts]
-            return result
-        counts = np.bincount(slots, minlength=total)
-        np.divide(np.bincount(slots, values, total), counts, out=result, where=counts > 0)
-        return result
-
-    def _repeat_message(self, repeats: Counts) -> str:
-        entries, spans = self._entries, self._spans
-        first, second = spans.dated[spans.slots == repeats[0]][:2].tolist()
-        message = (
-            f"{entries.place(second)}: {spans.name(repeats[0])} is repeated from row "
-            f"{entries.row_number(first)}{_and_more(len(repeats))}; "
-        )
-        telling = telling_column(entries, first, second)
-        label = telling[1] if telling else entries.date_text(first)
-        is_common = len(repeats) > (spans.used.stop - spans.used.start) / 2
-        if is_common and spans.step == "day" and re.search(r"\d:\d\d|^\d{8} \d{4}$", label):
-            return message + (
-                "for several readings a day, set `repeated: mean` if they are rates or "
-                "`repeated: sum` if they are volumes"
-            )
-        if is_common and telling:
-            column, value = telling
-            title = "".join(entries.table.header[column : column + 1]) or column + 1
-            message += (
-                f"choose one series with `where: {{{shown(title)}: {shown(str(value))}}}`, or "
-            )
-        return message + "set `repeated` to first, last, mean or sum"
-
-    def _fill(self, values: Floats) -> int:
-        spans, rule = self._spans, self._series.missing
-        gaps = np.flatnonzero(np.isnan(values[spans.used])) + spans.used.start
-        self._check_undated(gaps)
-        if not len(gaps):
-            return 0
-        place, what = self._gap(int(gaps[0]))
-        if rule is None:
-            raise Refusal(
-                f"{place}: {what}{_and_more(len(gaps))}; set `missing: interpolate` or "
-                "`missing: zero`"
-            )
-        known = np.flatnonzero(~np.isnan(values))
-        if rule == "zero":
-            values[gaps] = 0.0
-        elif not len(known) or max(known[0] - gaps[0], gaps[-1] - known[-1]) > _MOST_HELD_ROWS:
-            at_start = not len(known) or known[0] - gaps[0] > _MOST_HELD_ROWS
-            place, what = self._gap(int(gaps[0] if at_start else gaps[-1]))
-            raise Refusal(
-                f"{place}: {what}, and no {'earlier' if at_start else 'later'} value to "
-                "interpolate from; shorten the study's `time`, or set `missing: zero`"
-            )
+    def _negative_message(self, values: Floats, negative: Counts, cure: str) -> str:
+        cures = [cure] if cure else []
+        if np.any(values[self._used] > 0):
+            cures.append("`negative: zero` would set each to 0, which adds water")
         else:
-            values[gaps] = np.interp(gaps, known, values[known])
-        done = "set to zero" if rule == "zero" else "interpolated"
-        self._warnings.append(
-            f"{place}: {_count(len(gaps), 'missing value')} {done}, the first here"
-        )
-        return len(gaps)
-
-    def _gap(self, slot: int) -> tuple[str, str]:
-        """Where a gap is, and what is wrong there."""
-        spans, entries = self._spans, self._entries
-        later = np.flatnonzero(spans.slots >= slot)
-        nearest = later[np.argmin(spans.slots[later])]
-        entry, name = int(spans.dated[nearest]), spans.name(slot)
-        if spans.slots[nearest] > slot:
-            return entries.place(entry), f"the row for {name} is missing next to this one"
-        cell = f" ({shown(str(entries.cells[entry]))})" if entries.cells[entry] else ""
-        return entries.place(entry), f"the value for {name} is missing{cell}"
-
-    def _check_undated(self, gaps: Counts) -> None:
-        """A row with no date or a stray one, just where a date is lacking, was mistyped."""
-        entries, spans = self._entries, self._spans
-        if entries.table.across and spans.step != "month":
-            return  # a yearbook table has cells for 30 February, and need not be in order of time
-        before, own, after = spans.slots[:-2], spans.slots[1:-1], spans.slots[2:]
-        strays = spans.dated[1:-1][(np.abs(after - before) == 2) & (2 * own != before + after)]
-        undated = np.flatnonzero(np.isnat(entries.days))
-        for entry in [*undated.tolist(), *strays.tolist()] if len(gaps) else ():
-            above = int(np.searchsorted(spans.dated, entry)) - 1
-            below = int(np.searchsorted(spans.dated, entry, side="right"))
-            text = entries.date_text(entry)
-            if above < 0 or below == len(spans.dated) or not re.search(r"\d", entries.cells[entry]):
-                continue
-            low, high = sorted(spans.slots[[above, below]].tolist())
-            is_note = entries.cells[entry] in entries.table.header or meaning(text) == "summary"
-            if not is_note and np.any((gaps > low) & (gaps < high)):
-                column = min(entries.table.dates.values())
-                raise Refusal(
-                    f"{entries.table.grid.name}, row {entries.row_number(entry)}, "
-                    f"{entries.table.label(column)}: {shown(text)} is not a date like the others; "
-                    "correct it, or set `date_format`"
-                )
+            cures.append("no value is positive, so check `column` and the file's sign")
+        if len(np.unique(values[negative])) == 1:
+            listing = self._listing([float(values[negative[0]])])
+            cures.append(f"if it means no reading, set {listing} with `missing`")
+        return f"{self._told(negative[0])} is negative{and_more(len(negative))}; {'; '.join(cures)}"
 
 
-def _is_code(value: float) -> bool:
-    return bool(_NINES.fullmatch(f"{value:.12g}"))
-
-
-def _and_more(count: int) -> str:
-    return f" (and {count - 1:,} more like it)" if count > 1 else ""
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def _negative_codes(values: Floats) -> list[float]:
+    return list(filter(is_code, np.unique(values[values <= -99]).tolist()))

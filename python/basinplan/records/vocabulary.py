@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from enum import IntEnum
 from functools import cache, lru_cache
 
 from basinplan.records.text import folded
@@ -39,8 +40,9 @@ _HEADERS = {
     "day": r"day|dd|dy|daynu|dayofmonth|tag|jour|dia|giorno|dag|日",
     "dekad": r"dekad|dekade|decade|decad|ten.?day|10.?day|旬別?",
     "day of year": r"doy|dayofyear|julianday|jday",
+    "hour": r"hour|hr|hh|hh.?mm|stunde|heure|hora|時",
     "station": r".*(station|site|gauge|gage).*|.*站.*",
-    "unit": r"units?|unitofmeasure|einheit|unite|unidad|單位|单位",
+    "unit": r"units?|unitofmeasure|einheit|unite|unidade?|單位|单位|単位",
     "summary": r"(grand|sub)?totals?|sum|summe|mean|average|avg|合計|總計|平均",
 }
 
@@ -60,6 +62,30 @@ def meaning(header: str) -> str | None:
     """What a header says that its column holds, such as "year" or "station"."""
     word = _plain(without_notes(header[:80]))
     return next((kind for kind, pattern in _HEADERS.items() if re.fullmatch(pattern, word)), None)
+
+
+class DateHeader(IntEnum):
+    """How likely a column of dates is to say when the readings were taken."""
+
+    EDITED = 0  # such as `last_modified`
+    OTHER = 1
+    PLAIN = 2  # such as `date` or `start`
+
+
+_EDITED = re.compile(
+    r"modif|updat|edit|creat|saved|export|approv|issue|retriev|load|print|chang|revis|publi|enter"
+    r"|insert|ingest|process|[aä]nder|actualiz|atualiz|misea?jour|更新|修改|建檔"
+)
+_PLAIN_DATE = re.compile(
+    r"date|time|datetime|day|datum|fecha|data|日期|.*(start|begin|debut|inici).*|(date)?from|von"
+)
+
+
+def date_header(header: str) -> DateHeader:
+    word = _plain(without_notes(header[:80]))
+    if _EDITED.search(word):
+        return DateHeader.EDITED
+    return DateHeader.PLAIN if _PLAIN_DATE.fullmatch(word) else DateHeader.OTHER
 
 
 @cache

@@ -10,14 +10,16 @@ from basinplan.records.layout import headers_above
 from basinplan.records.numbers import is_number
 from basinplan.records.spelling import part_of, year_of
 from basinplan.records.table import Table
+from basinplan.records.undated import with_years, year_line
 from basinplan.records.vocabulary import YEAR_MEANINGS, meaning, month_named, without_notes
 
 _MOST_TITLE_ROWS = 60
 _INITIALS = "JFMAMJJASOND"
 
 
-def year_by_month(grid: Grid) -> Table | None:
-    return _with_months_across(grid) or _with_months_down(grid)
+def year_by_month(grid: Grid, first_year: int | None) -> Table | None:
+    """`first_year` is for a table of days that names no year."""
+    return _with_months_across(grid, first_year) or _with_months_down(grid)
 
 
 def without_header(table: Table) -> Table | None:
@@ -30,10 +32,10 @@ def without_header(table: Table) -> Table | None:
     return replace(table, headers=[], months={year + month: month for month in range(1, 13)})
 
 
-def _with_months_across(grid: Grid) -> Table | None:
+def _with_months_across(grid: Grid, first_year: int | None = None) -> Table | None:
     wide_rows = (row for row, cells in enumerate(grid.rows[:300]) if len(cells) > 12)
     for start in list(wide_rows)[:_MOST_TITLE_ROWS]:
-        headers = headers_above(grid, start)
+        headers = [row for row in headers_above(grid, start) if not year_line(row)]
         if not headers or not (months := _month_columns(headers[0])):
             continue
         if grid.is_spaced and min(months) == 0 and len(grid.rows[start]) == len(headers[0]) + 1:
@@ -43,7 +45,7 @@ def _with_months_across(grid: Grid) -> Table | None:
         rows = range(start, min(start + 20, len(grid.rows)))
         dated = [c for c in titles if any(map(year_of, grid.column(c, rows)))]
         named = [c for c in dated if titles[c] in YEAR_MEANINGS]
-        parts = {title: c for c, title in titles.items() if title == "day" or title == "dekad"}
+        parts = {str(title): c for c, title in titles.items() if title in ("day", "dekad")}
         before = [c for c in dated if c < min(months) and c not in parts.values()]
         if years := named or before[-1:]:
             table = Table(grid, start, headers, {"year": years[0], **parts}, months)
@@ -52,17 +54,20 @@ def _with_months_across(grid: Grid) -> Table | None:
                 _check_one_row_a_year(table)
             return table
         if parts and grid.cell(start, min(parts.values())).lstrip("0") == "1":
-            raise Refusal(
-                f"{grid.name}, row {grid.numbers[start]}: the months run across, but no column "
-                "gives the year; add one headed Year, and fill it in on each year's first row"
-            )
+            part = min(parts, key=parts.__getitem__)
+            table = Table(grid, start, headers, {part: parts[part]}, months)
+            _check_one_order(with_years(table, part, first_year))
+            return table
     return None
 
 
 def _check_one_order(table: Table) -> None:
     grid = table.grid
-    for row, year in zip(table.body, grid.column(table.dates["year"], table.body), strict=True):
-        if not year_of(year) and _month_columns(grid.cells(row)) not in ({}, table.months):
+    for row, year in zip(table.body, table.year_cells, strict=True):
+        if (table.years or not year_of(year)) and _month_columns(grid.cells(row)) not in (
+            {},
+            table.months,
+        ):
             raise Refusal(
                 f"{grid.name}, row {grid.numbers[row]}: a second table has its months in other "
                 "columns; keep one table to a file or sheet"
@@ -72,7 +77,7 @@ def _check_one_order(table: Table) -> None:
 def _check_one_row_a_year(table: Table) -> None:
     """Rows of bare numbers under each year are its days or dekads, and must not pass for notes."""
     grid, dated, bare = table.grid, 0, []
-    for row, year in zip(table.body, grid.column(table.dates["year"], table.body), strict=True):
+    for row, year in zip(table.body, table.year_cells, strict=True):
         cells = list(filter(None, grid.cells(row)))
         dated += year_of(year) is not None
         if not year and len(cells) >= 12 and all(map(is_number, cells)):
