@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basinplan.operation.core import ArcData, Case, Options
+from basinplan.search.proof import Task, Tree
 
 __all__ = [
     "TOLERANCE",
@@ -15,6 +16,8 @@ __all__ = [
     "panic",
     "simulate",
     "solve",
+    "tighten_tree",
+    "tree_depths",
 ]
 
 TOLERANCE: float
@@ -47,6 +50,18 @@ class Simulations(TypedDict):
     failed_periods: NDArray[np.int64]
     flows: list[NDArray[np.float64]]
 
+@type_check_only
+class Tightened(TypedDict):
+    splits: NDArray[np.float64]
+    line_counts: NDArray[np.intp]
+    lines: NDArray[np.float64]
+    depths: NDArray[np.float64]
+    is_spent: bool
+    corners: NDArray[np.intp]
+    sizes: NDArray[np.float64]
+    dates: NDArray[np.float64]
+    running: NDArray[np.float64]
+
 @final
 class Cancel:
     def __new__(cls) -> Cancel: ...
@@ -64,3 +79,7 @@ class Simulator:
 def simulate(cases: Sequence[Any], options: Any, cancel: Cancel) -> Simulations | None: ...
 def panic(cancel: Cancel) -> None: ...
 def solve(cases: Sequence[Case], options: Options, cancel: Cancel) -> Outcomes | None: ...
+def tighten_tree(tree: Tree, task: Task, cancel: Cancel) -> Tightened | None: ...
+def tree_depths(
+    tree: Tree, corners: NDArray[np.float64], cancel: Cancel
+) -> NDArray[np.float64] | None: ...

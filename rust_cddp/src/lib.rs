@@ -33,6 +33,7 @@ mod network;
 mod operations;
 #[cfg(feature = "python")]
 mod python;
+pub mod search;
 mod simd;
 pub mod simulation;
 mod trace;

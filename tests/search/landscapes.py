@@ -1,12 +1,13 @@
 """Synthetic problems whose index and planes have a closed form, and a referee for their fronts."""
 
 from dataclasses import dataclass
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
 
 from basinplan.search.guided import GuidedSearch
-from basinplan.search.problem import Problem
+from basinplan.search.problem import Phases, Pricing, Problem
 from basinplan.study.model import SearchSettings
 from basinplan.study.sizes import CostCurve, Size
 
@@ -87,7 +88,7 @@ def design_grid(variables, count):
     for v in variables:
         turns = np.clip([v.cost.existing, *(size for size, _ in v.cost.table)], v.lower, v.upper)
         axes.append(v.options or np.union1d(np.linspace(v.lower, v.upper, steps), turns))
-    return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    return np.array(list(product(*axes)), dtype=float)
 
 
 def random_cost(random, kind, lower, upper):
@@ -150,3 +151,144 @@ def epsilon(front, designs):
     for member in front:
         behind = np.minimum(behind, np.maximum(*((member - designs) / spans).T))
     return behind.max()
+
+
+@dataclass
+class Programme:
+    """A landscape with phases, running costs, or both.
+
+    Each phase multiplies the needs by its `growth`. With `tariffs`, any part of a need can also be
+    bought, up to `most_bought`, and up to `most_sold` of what meets it can be sold.
+    """
+
+    landscape: Landscape
+    phases: Phases
+    growth: np.ndarray  # (phases,)
+    tariffs: np.ndarray | None = None  # (needs,): over all the years
+    most_bought: float = 0.3
+    most_sold: float = 0.0
+
+    def __post_init__(self):
+        pricing = None
+        if self.tariffs is not None:
+            needs = self.growth.max() * self.landscape.needs + self.most_sold
+            worst = self.landscape.base + (needs**2).sum()
+            usual = 10 * self.tariffs.max()
+            pricing = Pricing(lowest=usual / 1e3, highest=usual * 1e3, worst_index=worst)
+        works, knots = self.landscape.variables, self.landscape.problem.knots
+        self.problem = Problem(works, self.cost, knots, self.phases, pricing)
+
+    def cost(self, sizes, dates):
+        total = np.zeros(len(sizes))
+        for w, (work, factors) in enumerate(
+            zip(self.problem.works, self.phases.factors, strict=True)
+        ):
+            lowest = work.cost(work.lower)
+            total += factors[0] * lowest + factors[dates[:, w]] * (work.cost(sizes[:, w]) - lowest)
+        return total
+
+    def operate(self, phase, sizes, price):
+        """Each need's shortfall, and the running cost, with each row in its own phase."""
+        usable = np.maximum(sizes - self.landscape.dead, 0)
+        unmet = np.outer(self.growth[phase], self.landscape.needs)
+        unmet -= np.einsum("dv,nv->dn", usable, self.landscape.yields)
+        if self.tariffs is None:
+            return np.maximum(unmet, 0), np.zeros(len(sizes))
+        # Money is worth spending until the slope of the index, 2 * shortfall, is tariff / price.
+        wanted = unmet - np.outer(1 / (2 * price), self.tariffs)
+        bought = np.clip(wanted, -self.most_sold, self.most_bought)
+        running = self.phases.shares[phase] * (bought * self.tariffs).sum(axis=1)
+        return np.maximum(unmet - bought, 0), running
+
+    def scores(self, solves):
+        dead = self.landscape.dead
+        short, running = self.operate(solves.phase, solves.sizes, solves.price)
+        index = self.landscape.base + (short**2).sum(axis=1)
+        weight = 1 / (solves.price * self.phases.shares[solves.phase])
+        slopes = -2 * np.einsum("dn,nv->dv", short, self.landscape.yields)
+        pieces = [
+            np.outer(slopes[:, w], np.maximum(at - dead[w], 0))
+            for w, at in enumerate(self.problem.knots)
+        ]
+        own = (slopes * np.maximum(solves.sizes - dead, 0)).sum(axis=1)
+        return SimpleNamespace(
+            index=index,
+            running_cost=running,
+            money_weight=weight,
+            plane_offset=index + weight * running - own - 1e-7 * (index + weight * abs(running)),
+            plane=np.hstack([solves.sizes[:, :0], *pieces]),
+        )
+
+    def search(self, method=GuidedSearch, **settings):
+        return method(self.problem, SearchSettings(**settings))
+
+    def generations(self, search):
+        while search.ending is None:
+            search.tell(self.scores(search.ask()))
+            yield search
+
+    def solve(self, method=GuidedSearch, **settings):
+        *_, search = self.generations(self.search(method, **settings))
+        return search
+
+    def every_design(self, count=300):
+        def operate(phase, sizes, prices):
+            short, running = self.operate(np.full(len(sizes), phase), sizes, prices)
+            return running, self.landscape.base + (short**2).sum(axis=1)
+
+        prices = [np.inf]
+        if self.tariffs is not None:
+            prices += (self.tariffs.max() * np.geomspace(1e-3, 1e3, 60)).tolist()
+        return every_programme(self.problem, operate, prices, count)
+
+
+def every_programme(problem, operate, prices, count):
+    """(cost, index) for a grid of about `count` sizes, every date, and the `prices`.
+
+    `operate(phase, sizes, prices)` gives running costs and indices. For the mean, all phases have
+    one price. For the worst, each phase spends the least that keeps it within each level of index.
+    """
+    phases, grid = problem.phases, design_grid(problem.works, count)
+    every_date = list(product(*(range(first, len(phases)) for first in phases.first)))
+    sizes = np.tile(grid, (len(every_date), 1))
+    dates = np.repeat(np.array(every_date, dtype=int), len(grid), axis=0)
+    lowest, results = [work.lower for work in problem.works], []
+    for phase in range(len(phases)):
+        standing, rows = np.unique(
+            np.where(dates <= phase, sizes, lowest), axis=0, return_inverse=True
+        )
+        solved = operate(
+            phase, standing.repeat(len(prices), axis=0), np.tile(prices, len(standing))
+        )
+        results.append(np.reshape(solved, (2, len(standing), len(prices)))[:, rows.ravel()])
+    running, index = np.swapaxes(results, 0, 1)  # (phases, programmes, prices)
+    if phases.is_worst:
+        levels = np.hstack(index)
+        within = index[:, :, None] <= levels[:, :, None]
+        running, index = np.where(within, running[:, :, None], np.inf).min(axis=3), levels
+    else:
+        index = np.einsum("k,kdp->dp", phases.shares, index)
+    cost = problem.works_cost(sizes, dates)[:, None] + running.sum(axis=0)
+    return np.column_stack([cost.ravel(), index.ravel()])[np.isfinite(cost.ravel())]
+
+
+def random_programme(seed, count, phases, *, is_worst=True, priced=False, **landscape):
+    random = np.random.default_rng([seed, phases])
+    land = random_landscape(seed, max(count, 1), **landscape)
+    if not count:
+        land = Landscape((), land.yields[:, :0], land.needs, land.dead[:0], land.base)
+    discount = np.cumprod([1, *random.uniform(0.5, 0.9, phases - 1)])
+    timing = Phases(
+        shares=random.dirichlet(np.full(phases, 5)),
+        is_worst=is_worst,
+        first=random.integers(phases, size=count) * (random.random(count) < 0.3),
+        factors=np.outer(random.uniform(1, 1.4, count), discount),
+    )
+    tariffs = random.uniform(0.05, 1, len(land.needs)) * 10 ** random.uniform(-1, 0.5)
+    return Programme(
+        land,
+        timing,
+        growth=np.sort(random.uniform(0.7, 1.3, phases)),
+        tariffs=tariffs if priced else None,
+        most_sold=random.choice([0, 0.5]),
+    )

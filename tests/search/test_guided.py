@@ -4,7 +4,7 @@ import numpy as np
 import piqp
 import pytest
 
-from basinplan.search import census, guided, relaxation, tree
+from basinplan.search import guided, proof
 from basinplan.study.sizes import CostCurve, Size
 from tests.search.landscapes import (
     COSTS,
@@ -92,15 +92,11 @@ def test_the_gap_is_proven_against_a_joint_qp(count, tolerance):
     assert len(search.archive.designs) < 4 / tolerance + 20 * count
 
 
-@pytest.mark.parametrize("listed", [True, False])
 @pytest.mark.parametrize("seed", range(3))
-def test_with_no_tolerance_the_front_of_options_is_exact(seed, listed, monkeypatch):
-    if not listed:
-        monkeypatch.setattr(census, "MOST_DESIGNS", 0)
+def test_with_no_tolerance_the_front_of_options_is_exact(seed):
     landscape = random_landscape(seed, 5, COSTS[:-1], options=1, dead=0.3)
     designs = landscape.every_design()
     search = assert_proven(landscape, designs, tolerance=0)
-    assert isinstance(search.prover, census.Census if listed else tree.Tree)
     assert search.ending == "exhausted"
     assert search.front_gap < 1e-5
     assert len(search.archive.designs) < len(designs) / 2
@@ -121,21 +117,13 @@ def test_with_no_tolerance_a_range_ends_when_the_front_is_full(monkeypatch):
     assert 0 < search.front_gap < 0.01
 
 
-@pytest.mark.parametrize(
-    ("module", "limit", "value"),
-    [(tree, "MOST_BOXES", 2), (tree, "SPARE_PROGRAMMES", -90), (relaxation, "MOST_ROUNDS", 1)],
-)
-def test_a_proof_that_runs_into_a_limit_is_weaker_and_still_true(module, limit, value, monkeypatch):
-    monkeypatch.setattr(module, limit, value)
+@pytest.mark.parametrize(("limit", "value"), [("MOST_NODES", 1), ("MOST_OPERATIONS", 300)])
+def test_a_proof_that_runs_into_a_limit_is_weaker_and_still_true(limit, value, monkeypatch):
     landscape = random_landscape(8, 3, ["fixed"])
-    assert_proven(landscape, landscape.every_design(), generations=5)
-
-
-def test_the_proof_does_not_trust_the_linear_programme(monkeypatch):
-    monkeypatch.setitem(relaxation.OPTIONS, "dual_feasibility_tolerance", 0.05)
-    monkeypatch.setitem(relaxation.OPTIONS, "primal_feasibility_tolerance", 0.05)
-    landscape = random_landscape(9, 2, ["convex", "fixed"])
-    assert_proven(landscape, landscape.every_design(), generations=4)
+    unlimited = landscape.solve()
+    monkeypatch.setattr(proof, limit, value)
+    search = assert_proven(landscape, landscape.every_design(), generations=unlimited.generation)
+    assert search.front_gap > 2 * unlimited.front_gap
 
 
 def test_without_planes_no_small_gap_is_claimed():

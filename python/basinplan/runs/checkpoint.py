@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.arrays import Floats
 from basinplan.operation.evaluation import Evaluation
 from basinplan.runs.updates import Progress
 from basinplan.search.archive import Archive, Solves
@@ -25,6 +26,8 @@ from basinplan.search.classic import ClassicSearch
 from basinplan.search.guided import GuidedSearch, Milestone
 from basinplan.search.planes import Planes
 from basinplan.search.problem import NO_PRICE
+from basinplan.search.proof import Tree
+from basinplan.study.model import Study
 
 FORMAT = 2
 HEADER = "header"
@@ -32,6 +35,7 @@ HEADER = "header"
 # Named values, each an array or something that JSON can hold.
 Section = dict[str, Any]
 Sections = dict[str, Section]
+Knots = tuple[Floats, ...]
 
 # The columns of a row of the history, each with its field of `Progress`.
 _HISTORY = (
@@ -89,7 +93,7 @@ def write(checkpoint: Checkpoint) -> bytes:
     return _pack(sections)
 
 
-def read(stored: bytes, search: Search) -> Checkpoint:
+def read(stored: bytes, study: Study, search: Search) -> Checkpoint:
     """Bring a `search` that has not yet started to where the stored one was."""
     try:
         version, sections = _unpack(stored)
@@ -99,7 +103,7 @@ def read(stored: bytes, search: Search) -> Checkpoint:
                 "resume it with the version that wrote it, or start the run again"
             )
         for earlier in range(version, FORMAT):
-            sections = _MIGRATIONS[earlier](sections)
+            sections = _MIGRATIONS[earlier](sections, study, search.problem.knots)
         run, kept = sections["run"], sections["kept"]
         if run["task"] != _task(search):
             raise CheckpointError("the checkpoint belongs to another study: start the run again")
@@ -177,7 +181,9 @@ def _guided_section(search: GuidedSearch) -> Section:
         "milestone": np.array([milestone.cost_span, milestone.index_span, milestone.excess]),
         "stalled_generations": search.stalled_generations,
         "tail_generations": search.tail_generations,
-        **search.prover.save(),
+        "tree_splits": search.tree.splits,
+        "tree_line_counts": search.tree.line_counts,
+        "tree_lines": search.tree.lines,
     }
     for phase, planes in enumerate(search.bounds.planes):
         section[f"heights_{phase}"] = planes.heights
@@ -193,7 +199,11 @@ def _restore_guided(search: GuidedSearch, stored: Section) -> None:
     search.milestone = Milestone(cost_span=cost_span, index_span=index_span, excess=excess)
     search.stalled_generations = stored["stalled_generations"]
     search.tail_generations = stored["tail_generations"]
-    search.prover = search.prover.load(stored)
+    search.tree = Tree(
+        splits=stored["tree_splits"],
+        line_counts=stored["tree_line_counts"],
+        lines=stored["tree_lines"],
+    )
     planes = (
         Planes(problem.knots, *(stored[f"{n}_{k}"] for n in ("heights", "slopes", "money_weights")))
         for k in range(len(problem.phases))
@@ -201,15 +211,20 @@ def _restore_guided(search: GuidedSearch, stored: Section) -> None:
     search.bounds = Bounds(problem, tuple(planes))
 
 
-def _from_format_1(sections: Sections) -> Sections:
-    """Format 1 knew no phases or prices, so each design was one solve."""
-    run, old = sections["run"], sections["search"]
+def _from_format_1(sections: Sections, study: Study, knots: Knots) -> Sections:
+    """Format 1 knew no phases or prices, so each design was one solve.
+
+    Its boxes are not kept: the planes prove them again in the next generation.
+    """
+    run, old, kept = sections["run"], sections["search"], sections["kept"]
+    if kept and kept["plane"].shape[1] != sum(map(len, knots)):
+        _move_to_knots(old, kept, _format_1_knots(study, knots), knots)
     method, seed, ranges = run["task"]
     task = {"method": method, "seed": seed, "ranges": ranges, "phases": 1, "has_prices": False}
     count = len(old["sizes"])
     new = {
         "run": {"task": task, "history": run["history"], "closing": run.get("closing")},
-        "kept": sections["kept"],
+        "kept": kept,
         "search": {
             **{name: old[name] for name in ("generation", "variation_rate", "ending", "random")},
             "first_generation": run["history"][0][_HISTORY.index("solves")] if count else 0,
@@ -233,13 +248,44 @@ def _from_format_1(sections: Sections) -> Sections:
             "heights_0": old["heights"],
             "slopes_0": old["slopes"],
             "money_weights_0": np.zeros(len(old["heights"])),
-            **{name: old[name] for name in old if name.startswith(("box_", "census_"))},
+            "tree_splits": Tree().splits,
+            "tree_line_counts": Tree().line_counts,
+            "tree_lines": Tree().lines,
         }
     return new
 
 
+def _format_1_knots(study: Study, knots: Knots) -> Knots:
+    """Format 1 had knots at only 16 of the sizes where a flood ceiling meets dead storage."""
+    old = dict(zip(study.size_names, knots, strict=True))
+    for dam in (reservoir for reservoir in study.reservoirs if reservoir.capacity.is_variable):
+        lower, upper, dead = dam.capacity.lower, dam.capacity.upper, dam.dead_storage
+        kinks = np.unique(dead / dam.ceiling[dam.ceiling > 0])
+        kinks = kinks[(lower < kinks) & (kinks < upper)]
+        if len(kinks) > 16:
+            kinks = kinks[np.linspace(0, len(kinks) - 1, 16).astype(int)]
+            sizes = np.append(kinks, [dead, dead + dam.initial_volume, lower, upper])
+            old[dam.capacity.name] = np.unique(np.clip(sizes, lower, upper))
+    return tuple(old.values())
+
+
+def _move_to_knots(search: Section, kept: Section, old: Knots, new: Knots) -> None:
+    """Give the same planes by their values and slopes at other knots."""
+    from scipy.linalg import block_diag  # slow to import, and rarely needed
+
+    # For each work, (old knots, new knots): the weights that interpolate.
+    maps = [
+        np.array([np.interp(to, at, unit) for unit in np.eye(len(at))])
+        for at, to in zip(old, new, strict=True)
+    ]
+    kept["plane"] = np.einsum("do,on->dn", kept["plane"], block_diag(*maps))
+    if "slopes" in search:
+        shares = [np.diff(np.cumsum(weights[::-1], axis=0)[::-1][1:], axis=1) for weights in maps]
+        search["slopes"] = np.einsum("po,on->pn", search["slopes"], block_diag(*shares))
+
+
 # Each turns the sections of its format into those of the next.
-_MIGRATIONS: dict[int, Callable[[Sections], Sections]] = {1: _from_format_1}
+_MIGRATIONS: dict[int, Callable[[Sections, Study, Knots], Sections]] = {1: _from_format_1}
 
 
 def _pack(sections: Sections) -> bytes:

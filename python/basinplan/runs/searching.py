@@ -39,7 +39,7 @@ class StudySearch:
         self._task = StudyProblem(study, evaluator)
         method = ClassicSearch if study.search.method == "classic" else GuidedSearch
         search = method(self._task.problem, study.search)
-        start = Checkpoint(search=search) if checkpoint is None else read(checkpoint, search)
+        start = Checkpoint(search=search) if checkpoint is None else read(checkpoint, study, search)
         self.history = start.history
         self.closing = start.closing  # what was given to `checkpoint`, after a restart
         self._search, self._kept = start.search, start.kept

@@ -104,10 +104,10 @@ class Breeder:
         is_useful = self._optimistic_depth(genes, at) > KEPT_DEPTH * self.corners.goal[at]
         return Children(genes[is_useful], at[is_useful])
 
-    def at_random(self, depth: Floats, places: int, mutations: int) -> Children:
+    def at_random(self, depth: Floats, places: int) -> Children:
         """Children of the corners of greatest `depth`, best first, if they may be deep.
 
-        Each is mutated `mutations` times, and keeps the changes that raise its optimistic depth.
+        Each keeps its mutation only if that raises its optimistic depth.
         """
         random, goal = self.random, self.corners.goal
         at = operators.tournament(depth - goal, BROOD * places, TOURNAMENT, random)
@@ -117,13 +117,11 @@ class Breeder:
         genes = self._repair(np.where(random.random((len(at), 1)) < 0.5, blended, swapped))
 
         deviation = np.maximum(np.abs(right - left), self._least_mutation())
-        fitness = self._optimistic_depth(genes, at)
-        for _ in range(mutations):
-            mutated = random.random(genes.shape) * genes.shape[1] < MUTATED_GENES
-            mutants = self._repair(genes + mutated * random.normal(0.0, deviation))
-            mutant_fitness = self._optimistic_depth(mutants, at)
-            genes = np.where((mutant_fitness > fitness)[:, None], mutants, genes)
-            fitness = np.maximum(fitness, mutant_fitness)
+        mutated = random.random(genes.shape) * genes.shape[1] < MUTATED_GENES
+        mutants = self._repair(genes + mutated * random.normal(0.0, deviation))
+        plain, changed = (self._optimistic_depth(children, at) for children in (genes, mutants))
+        genes = np.where((changed > plain)[:, None], mutants, genes)
+        fitness = np.maximum(plain, changed)
 
         order = np.argsort(-fitness, kind="stable")
         order = order[fitness[order] > KEPT_DEPTH * goal[at[order]]]

@@ -31,7 +31,6 @@ import numpy as np
 from basinplan.arrays import Floats
 from basinplan.search import pareto
 from basinplan.search.base import Search
-from basinplan.search.planes import blocks
 from basinplan.search.problem import Flags, Rows
 
 # Two solves are compared, and each may be off by the solver's accuracy.
@@ -76,29 +75,6 @@ class Corners:
         room = self.origin[at] - points
         cost, index = (_ratio(room[..., axis], self.direction[at, axis]) for axis in (0, 1))
         return np.minimum(cost, index)
-
-    def deepest(self, points: Floats) -> tuple[Floats, Rows]:
-        """For each corner, the greatest depth among (n, 2) points, and which point has it."""
-        every = np.arange(len(self))
-        depth, point = np.empty(len(self)), np.empty_like(every)
-        for block in blocks(len(self), len(points)):
-            table = self.depth(points, every[block, None])
-            depth[block], point[block] = table.max(axis=1), table.argmax(axis=1)
-        return depth, point
-
-    def depth_allowed(self, lines: Floats) -> tuple[Floats, Rows]:
-        """For each corner, the greatest depth that all lines allow, and which line sets it.
-
-        A line (a, b, c), with a and b not negative, says that `a * cost + b * index >= c`.
-        """
-        a, b, c = lines.T
-        depth, line = np.empty(len(self)), np.empty(len(self), dtype=np.intp)
-        for block in blocks(len(self), len(lines)):
-            origin, direction = self.origin[block], self.direction[block]
-            room = origin[:, :1] * a + origin[:, 1:] * b - c
-            table = _ratio(room, direction[:, :1] * a + direction[:, 1:] * b)
-            depth[block], line[block] = table.min(axis=1), table.argmin(axis=1)
-        return depth, line
 
 
 def corners_of(search: Search) -> Corners:

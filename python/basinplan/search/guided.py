@@ -8,19 +8,16 @@ import numpy as np
 from basinplan._cddp import Cancel
 from basinplan.arrays import Floats
 from basinplan.search import pareto
-from basinplan.search.base import Search, check
+from basinplan.search.base import Search
 from basinplan.search.bounds import Bounds
 from basinplan.search.breeding import Breeder, Children, first_generation
-from basinplan.search.census import Census, can_list
 from basinplan.search.corners import Corners, corners_of
 from basinplan.search.prices import with_prices
 from basinplan.search.problem import Problem, Scores
-from basinplan.search.proof import Proof, Prover, outline
-from basinplan.search.tree import Tree
+from basinplan.search.proof import Proof, Tree, prove
 from basinplan.study.model import SearchSettings
 
 BATCH = 16  # generations are multiples of this where they can be: it fills the solver's lanes
-LONG_MUTATION = 60  # rounds
 # Generations without progress before the search gives up, beyond those that one child for each
 # corner takes.
 PATIENCE = 10
@@ -49,7 +46,7 @@ class GuidedSearch(Search):
     def __init__(self, problem: Problem, settings: SearchSettings) -> None:
         super().__init__(problem, settings)
         self.bounds = Bounds.none(problem)
-        self.prover: Prover = Census.of(problem) if can_list(problem) else Tree.root(problem)
+        self.tree = Tree()
         designs = first_generation(problem, min(BATCH, settings.population), self.random)
         self.offspring = self.archive.new(designs)
         self.gap: float | None = None
@@ -62,9 +59,8 @@ class GuidedSearch(Search):
         self.bounds = self.bounds.extended(self.ask(), scores)
         self._record(scores)
         corners = corners_of(self)
-        self.prover, proof = self.prover.prove(
-            self.bounds.planes[0], corners, self._most_children(), lambda: check(cancel)
-        )
+        proof = prove(self.tree, self.bounds, corners, self._most_children(), cancel)
+        self.tree = proof.tree
         self._judge(corners, proof)
         if self.ending is None:
             self.offspring = self._breed(corners, proof, cancel)
@@ -76,7 +72,7 @@ class GuidedSearch(Search):
     def bound(self) -> Floats:
         if not (len(self.front) and self._is_proven()):
             return super().bound()
-        return outline(self.prover.regions(), self.archive.cost[self.front])
+        return self.tree.outline(self.archive.cost[self.front])
 
     def _is_proven(self) -> bool:
         return self.problem.pricing is None or self.problem.pricing.is_proven
@@ -90,14 +86,12 @@ class GuidedSearch(Search):
             return self.archive.new(with_prices(self.bounds, self.archive, corners, *children))
 
         breeder = Breeder(self.archive, self.bounds, corners, self.random, cancel)
-        candidates = Children(proof.candidates, proof.corners)
+        candidates = proof.candidates
         guided = breeder.toward(candidates)
         open_corners = int(np.count_nonzero(proof.depth > corners.goal))
         wanted = max(open_corners, len(new_designs(guided)))
         places = min(self._most_children(), BATCH * math.ceil(wanted / BATCH))
-        # Where the proof ran out of work before it found candidates, mutation has to find them.
-        mutations = LONG_MUTATION if len(candidates.at) < min(open_corners, places) else 1
-        others = breeder.short_of(candidates), breeder.at_random(proof.depth, places, mutations)
+        others = breeder.short_of(candidates), breeder.at_random(proof.depth, places)
         return new_designs(Children.join(guided, *others))[:places]
 
     def _planes_hold(self) -> bool:
@@ -131,7 +125,7 @@ class GuidedSearch(Search):
         excess, last = float((depth - PAST_GOAL * corners.goal)[in_gap].max()), self.milestone
         spans = (last.cost_span, last.index_span)
         has_new_spans = not np.allclose(corners.spans, spans, rtol=PROGRESS, atol=0.0)
-        if has_new_spans or excess < (1 - PROGRESS) * last.excess:
+        if has_new_spans or proof.is_unfinished or excess < (1 - PROGRESS) * last.excess:
             self._note_progress(corners, excess)
         else:
             self.stalled_generations += 1

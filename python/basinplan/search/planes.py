@@ -53,10 +53,6 @@ class Planes:
             np.concatenate([self.money_weights, scores.money_weight[sound]]),
         )
 
-    def since(self, count: int) -> "Planes":
-        rest = slice(count, None)
-        return Planes(self.knots, self.heights[rest], self.slopes[rest], self.money_weights[rest])
-
     @cached_property
     def segments(self) -> tuple[Rows, Floats, Floats]:
         """The work, start and length of each segment."""

@@ -1,6 +1,7 @@
 //! The `basinplan._cddp` module: the only part of the crate that knows Python.
 
 mod network;
+mod search;
 mod simulate;
 mod solve;
 
@@ -101,6 +102,9 @@ mod module {
 
     #[pymodule_export]
     use super::simulate::{Simulator, simulate};
+
+    #[pymodule_export]
+    use super::search::{tighten_tree, tree_depths};
 
     #[pymodule_export]
     const TOLERANCE: f64 = crate::TOLERANCE;
