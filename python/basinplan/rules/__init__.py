@@ -1,0 +1,1 @@
+"""Fitting operating rules to a design."""
