@@ -82,6 +82,12 @@ def test_a_size_outside_its_range_is_evaluated_with_a_warning(study):
         ((*SIZES, "--operation", "best"), "standard"),
         ((*SIZES, "--threads", 0), "--threads"),
         ((*SIZES, "--server", "127.0.0.1:1", "--dask", "127.0.0.1:1"), "give one"),
+        ((*SIZES, "--shortage-price", "dear"), "not a number"),
+        ((*SIZES, "--shortage-price", "0"), "above 0"),
+        ((*SIZES, "--shortage-price", "1", "--shortage-price", "2"), "YEAR=P"),
+        ((*SIZES, "--built", "Alder"), "NAME=YEAR"),
+        ((*SIZES, "--built", "Alder=2040"), "--built: the study has no `phases`"),
+        ((*SIZES, "--phase", "2040"), "no `phases`"),
         (("--designs", "absent.csv"), "absent.csv"),
     ],
 )
@@ -89,6 +95,52 @@ def test_bad_input_is_exit_2_with_nothing_on_standard_output(study, arguments, w
     outcome = run("evaluate", study, "--json", *arguments)
     assert (outcome.status, outcome.out) == (2, "")
     assert words in outcome.err
+
+
+@pytest.fixture
+def programme(tmp_path):
+    document = two_dams(
+        economics={"discount_rate": 0.03, "years": 30},
+        phases=[{"year": 2030}, {"year": 2040, "demand_scale": 1.5}],
+    )
+    document["links"][0]["running_cost"] = 0.1
+    return saved(document, tmp_path)
+
+
+def test_a_programme_takes_its_years_prices_and_phase_from_flags(programme):
+    flags = ("--built", "Birch=2040", "--phase", 2030, "--json")
+    prices = ("--shortage-price", "2030=5", "--shortage-price", "2040=7")
+    (design,) = run("evaluate", programme, *SIZES, *flags, *prices).document["designs"]
+    assert design["built"] == {"Alder": 2030, "Birch": 2040}
+    assert design["phase_prices"] == {"2030": 5, "2040": 7}
+    assert design["performance"]["phase"] == 2030
+    town = design["performance"]["demands"]["Town"]
+    assert town["shortage_index"] == pytest.approx(design["phase_indices"]["2030"])
+
+
+def test_flags_fill_in_what_a_designs_file_leaves_out(programme, tmp_path):
+    table = tmp_path / "designs.csv"
+    table.write_text("Alder,Birch,shortage_price,built: Alder\n9,4,3,2030\n9,4,,\n")
+    flags = ("--built", "Alder=2040", "--shortage-price", 8, "--json")
+    designs = run("evaluate", programme, "--designs", table, *flags).document["designs"]
+    assert [(d["shortage_price"], d["built"]["Alder"]) for d in designs] == [(3, 2030), (8, 2040)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [(("--shortage-price", 5), "changes nothing"), (("--operation", "rules"), "no `rules`")],
+)
+def test_an_option_with_nothing_to_act_on_gives_a_warning(study, arguments, words):
+    outcome = run("evaluate", study, *SIZES, *arguments)
+    assert outcome.status == 0
+    assert words in outcome.err
+
+
+def test_no_bound_gives_the_same_simulation_alone(study):
+    asked = ("evaluate", study, *SIZES, "--operation", "standard", "--json")
+    (bounded,), (bare,) = (run(*asked, *more).document["designs"] for more in ((), ["--no-bound"]))
+    assert bounded["lower_bound"] > 0
+    assert bare == bounded | {"lower_bound": 0, "marginal_values": {}}
 
 
 def test_names_stay_text_and_may_hold_an_equals_sign(tmp_path):

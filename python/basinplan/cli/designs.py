@@ -62,13 +62,13 @@ def wanted_designs(
         wanted.append(_pairs("--size", size or [], "NAME=VALUE", "Upper=1250.5"))
     if designs is not None:
         wanted += read_designs(study, designs)
-    years = _pairs("--built", built or [], "NAME=YEAR", "Upper=2040")
-    prices = _prices(price or [])
-    for flag, key, given in (("--built", BUILT, built), ("--shortage-price", PRICE, price)):
-        if given and key in study.size_names:
-            raise StudyError([Fault(flag, f"a work is named {shown(key)}; rename it to use this")])
+    years, prices = _pairs("--built", built or [], "NAME=YEAR", "Upper=2040"), _prices(price or [])
+    if built:
+        _check_flag(study, "--built", BUILT, years)
+    if price:
+        _check_flag(study, "--shortage-price", PRICE, prices)
     for design in wanted:
-        if years:
+        if built:
             design[BUILT] = years | (design.get(BUILT) or {})
         if price and design.get(PRICE) is None:
             design[PRICE] = prices
@@ -79,6 +79,18 @@ def wanted_designs(
     if (checked.prices > 0).any() and not study.has_running_costs:
         warn("the shortage price changes nothing, since no link has a running cost or an income")
     return wanted
+
+
+def _check_flag(study: Study, flag: str, key: str, value: object) -> None:
+    """Try the value on the smallest design, so that a fault is given once, under the flag."""
+    from basinplan.reading.designs import checked_designs
+
+    if key in study.size_names:
+        raise StudyError([Fault(flag, f"a work is named {shown(key)}; rename it to use this")])
+    try:
+        checked_designs(study, [{size.name: size.lower for size in study.variables} | {key: value}])
+    except StudyError as error:
+        raise StudyError([Fault(flag, fault.message) for fault in error.faults]) from None
 
 
 def _prices(arguments: list[str]) -> float | dict[str, float]:
