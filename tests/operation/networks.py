@@ -89,7 +89,7 @@ def random_document(seed, crowd=1):
 
 def planning_document(seed, crowd=1):
     """A random study with cyclic storage, minimum flows, losing reaches, area curves with net rain,
-    running costs of both signs and hydropower. Each kind is left out of some studies."""
+    running costs of both signs, hydropower, priorities and rules. Most are left out of some."""
     document = random_document(seed, crowd)
     rng = np.random.default_rng([seed, 1])
     periods = document["time"]["periods"]
@@ -131,6 +131,17 @@ def planning_document(seed, crowd=1):
         if limited and has("money", 0.3):
             worth = series(price * 4000 * (rng.random() < 0.8))
             link["hydropower"] = {"head": 100, "price": worth}
+
+    for demand in document["demands"]:
+        if rng.random() < 0.5:
+            demand["priority"] = int(rng.integers(1, 4))
+    document["rules"] = []
+    for reservoir in document["reservoirs"][:3]:
+        limits = {"demands": {str(rng.choice(document["demands"])["name"]): rng.random()}}
+        if document["links"]:
+            limits["links"] = {str(rng.choice(document["links"])["name"]): 0}
+        level = {str(rng.choice(["below", "above"])): rng.random(periods).tolist()}
+        document["rules"].append({"reservoirs": [reservoir["name"]]} | level | limits)
     return document
 
 

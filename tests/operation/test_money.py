@@ -10,7 +10,7 @@ from basinplan.operation.evaluator import Evaluator
 from basinplan.reading.loading import load_study, parse_study
 from basinplan.study.derived import in_phase
 from tests.operation.audit import audit_schedule, plane_heights, referee_index
-from tests.operation.studies import operated
+from tests.operation.studies import one_dam, operated
 
 ONE_YEAR = {"discount_rate": 0, "years": 1}
 GROWTH = {
@@ -112,6 +112,31 @@ def test_a_marginal_value_counts_the_money_that_a_size_spends():
     # Index (6 - x)^2 and cost 2 x, at a price of 4.
     design = operated(town({"capacity": {"min": 0, "max": 9}}), {"plant": 1, "shortage_price": 4})
     assert design.marginal_values["plant"] == pytest.approx(-10 + 2 / 4, rel=1e-4)
+
+
+def test_marginal_values_match_the_referees_with_a_cycle_a_minimum_flow_and_a_price():
+    surface = {"depth": [90, -20] * 4, "area": [[0, 0], [2, 1], [20, 4]]}
+    lake = {"initial": {"cyclic": True}, "dead_storage": 2, "min_flow": 0.5, "evaporation": surface}
+    main = {"capacity": {"min": 0, "max": 9}, "running_cost": [1, 3] * 4}
+    inflow, top = [0, 14, 1, 0, 0, 16, 0, 2], {"units": {"volume": "Mm3"}, "economics": ONE_YEAR}
+    study = one_dam(inflow, 5, {"min": 0, "max": 20}, reservoir=lake, link=main, **top)
+    sizes, steps = np.array([8.3, 2.9]), np.eye(2) * 1e-3
+    above, below = (
+        np.array([referee_index(study, row, price=0.5) for row in sizes + sign * steps])
+        for sign in (1, -1)
+    )
+    slopes = (above - below) / 2e-3
+    assert slopes.max() < -0.1
+    found = Evaluator(study).evaluate(sizes[None], prices=0.5)
+    assert found.marginal_values[0] == pytest.approx(slopes, rel=1e-3)
+
+
+def test_a_designs_results_do_not_depend_on_the_prices_beside_it():
+    futures = [{"name": "a"}, {"name": "b", "inflow_scale": 2}]
+    evaluator = Evaluator(town({"capacity": {"min": 0, "max": 9}}, scenarios=futures))
+    sizes, prices = np.array([[9.0], [3], [5], [8]]), np.array([np.nan, 1, np.nan, 2])
+    alone = [next(evaluator.designs(sizes[[k]], prices=prices[k])) for k in range(4)]
+    assert list(evaluator.designs(sizes, prices=prices)) == alone
 
 
 @pytest.mark.parametrize(("aggregate", "index"), [("mean", 0.5), ("worst", 1)])

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from basinplan.operation.basin import Basin
 from basinplan.operation.cancel import Cancel
-from basinplan.operation.errors import ClusterError as ClusterError
+from basinplan.operation.errors import ClusterError
 from basinplan.operation.requests import Request, Solves
 from basinplan.study.model import Study
 

@@ -46,6 +46,12 @@ class Basin:
         )
 
     def solve(self, request: Request, threads: int, cancel: Cancel) -> Solves:
+        priced = money_weights(self.study, request.prices) > 0
+        if priced.any() and not priced.all():
+            # The two kinds differ in their tolerance, and in how long they hold a SIMD register.
+            kinds = np.flatnonzero(priced), np.flatnonzero(~priced)
+            parts = [self.solve(request.of_designs(rows), threads, cancel) for rows in kinds]
+            return Solves.join(parts, axis=1).of_designs(np.argsort(np.concatenate(kinds)))
         metered = request.itemised and self.meters.need_flows
         asked = replace(request, schedules=request.schedules or metered)
         flows = len(request.sizes) * self.study.calendar.periods * len(self.lowering.arcs)
@@ -107,7 +113,7 @@ class Basin:
         options = Options(
             method=operation.method or self.study.search.solver,
             look_ahead=request.look_ahead,
-            tolerance=self._tolerance(),
+            tolerance=self._tolerance(request),
             schedules=request.schedules,
             probes=self.planes.probes,
             threads=threads,
@@ -217,13 +223,15 @@ class Basin:
             flows=flows,
         )
 
-    def _tolerance(self) -> float:
+    def _tolerance(self, request: Request) -> float:
         """The gap that a solve may leave, so that a design made of several keeps to TOLERANCE."""
         study = self.study
         if len(study.scenarios) == 1 and study.year_share == 1:
             return TOLERANCE
+        if money_weights(study, request.prices).any():
+            return TOLERANCE * _PART_OF_PRICED_DESIGN
         # Averaging indices from both sides of 1 can double the relative gap.
-        return TOLERANCE * (_PART_OF_PRICED_DESIGN if study.has_running_costs else 0.5)
+        return TOLERANCE / 2
 
     def _metered(self, request: Request, solves: Solves) -> Solves:
         scenarios, designs = solves.index.shape

@@ -70,6 +70,9 @@ class Solves:
         shape = (len(request.scenarios), len(request.sizes))
         return Solves(**{name: v.reshape(shape + v.shape[1:]) for name, v in columns.items()})
 
+    def of_designs(self, rows: NDArray[np.intp]) -> "Solves":
+        return Solves(**{name: values[:, rows] for name, values in vars(self).items()})
+
     def without_flows(self) -> "Solves":
         return replace(self, flows=np.empty((*self.index.shape, 0)))
 
