@@ -17,7 +17,7 @@ from basinplan.search.problem import Problem, Scores
 @dataclass(frozen=True, eq=False)
 class Bounds:
     problem: Problem
-    planes: tuple[Planes, ...]  # one for each phase
+    planes: tuple[Planes, ...]  # for each phase, those of its solves in their order
 
     @classmethod
     def none(cls, problem: Problem) -> "Bounds":

@@ -12,7 +12,7 @@ from basinplan.search.base import Search
 from basinplan.search.bounds import Bounds
 from basinplan.search.breeding import Breeder, Children, first_generation
 from basinplan.search.corners import Corners, corners_of
-from basinplan.search.prices import with_prices
+from basinplan.search.prices import mutate_prices, with_prices
 from basinplan.search.problem import Problem, Scores
 from basinplan.search.proof import Proof, Tree, prove
 from basinplan.study.model import SearchSettings
@@ -82,17 +82,20 @@ class GuidedSearch(Search):
         return population // BATCH * BATCH or population
 
     def _breed(self, corners: Corners, proof: Proof, cancel: Cancel) -> Floats:
-        def new_designs(children: Children) -> Floats:
-            return self.archive.new(with_prices(self.bounds, self.archive, corners, *children))
+        def priced(children: Children) -> Floats:
+            return with_prices(self.bounds, self.archive, corners, *children)
 
         breeder = Breeder(self.archive, self.bounds, corners, self.random, cancel)
-        candidates = proof.candidates
-        guided = breeder.toward(candidates)
-        open_corners = int(np.count_nonzero(proof.depth > corners.goal))
-        wanted = max(open_corners, len(new_designs(guided)))
+        designs = self.archive.new(priced(breeder.toward(proof.candidates)))
+        wanted = max(int(np.count_nonzero(proof.depth > corners.goal)), len(designs))
         places = min(self._most_children(), BATCH * math.ceil(wanted / BATCH))
-        others = breeder.short_of(candidates), breeder.at_random(proof.depth, places)
-        return new_designs(Children.join(guided, *others))[:places]
+        if self.problem.pricing and self.stalled_generations:
+            mutants = mutate_prices(self.problem, priced(proof.candidates), self.random)
+            designs = np.vstack([designs, mutants])
+        if len(designs) < places:
+            others = breeder.short_of(proof.candidates), breeder.at_random(proof.depth, places)
+            designs = np.vstack([designs, priced(Children.join(*others))])
+        return self.archive.new(designs)[:places]
 
     def _planes_hold(self) -> bool:
         """False if a member lies well under a plane, so that one of two solves must be wrong."""

@@ -38,10 +38,12 @@ class Planes:
         segments = sum(len(at) - 1 for at in knots)
         return cls(knots, np.empty(0), np.empty((0, segments)), np.empty(0))
 
-    def extended(self, scores: Scores, chosen: Flags | bool = True) -> "Planes":
-        """With the planes of the `chosen` scores, but for any that a failed solve left infinite."""
-        sound = chosen & np.isfinite(scores.plane_offset) & np.isfinite(scores.plane).all(axis=1)
-        heights, values = scores.plane_offset[sound], scores.plane[sound]
+    def extended(self, scores: Scores, chosen: Flags | slice = slice(None)) -> "Planes":
+        """With the planes of the `chosen` scores. One that is not finite becomes `index >= 0`."""
+        is_sound = np.isfinite(scores.plane_offset) & np.isfinite(scores.plane).all(axis=1)
+        heights = np.where(is_sound, scores.plane_offset, 0.0)[chosen]
+        values = np.where(is_sound[:, None], scores.plane, 0.0)[chosen]
+        weights = np.where(is_sound, scores.money_weight, 0.0)[chosen]
         slopes = [values[:, :0]]
         for start, end in pairwise(np.cumsum([0, *map(len, self.knots)])):
             heights = heights + values[:, start]
@@ -50,7 +52,7 @@ class Planes:
             self.knots,
             np.concatenate([self.heights, heights]),
             np.concatenate([self.slopes, np.hstack(slopes)]),
-            np.concatenate([self.money_weights, scores.money_weight[sound]]),
+            np.concatenate([self.money_weights, weights]),
         )
 
     @cached_property

@@ -6,29 +6,41 @@ under that curve. Where two of them meet, the curve's slope lies between theirs:
 
     index
       |  \\ .
-      |   \\  .              . the curve
-      |    L-_ ' .          L, R: where the highest plane at the wanted cost meets its neighbours
-      |       '-_  ' . .
-      |          R--------
+      |   \\  .                . the curve
+      |    L-_ '.             T  where the highest plane at the wanted running cost touches it
+      |       '-T_' . .       L, R  where that plane meets its neighbours
+      |           'R--------
       +---------------------- running cost
 
-So the slope is taken as the geometric mean of the two at L and at R, and interpolated between.
+So the slope is known at T, taken as the geometric mean of the two at L and at R, and interpolated.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.random import Generator
 
 from basinplan._cddp import TOLERANCE
 from basinplan.arrays import Floats
 from basinplan.search.archive import Archive
 from basinplan.search.bounds import Bounds
 from basinplan.search.corners import FINEST_END, Corners
-from basinplan.search.planes import Planes
-from basinplan.search.problem import NO_PRICE, Rows
+from basinplan.search.problem import NO_PRICE, Problem, Rows
 
 # Beyond the steepest or the flattest plane, the slope changes by this factor.
 EXTRAPOLATION = 8.0
 # A difference of this share of a corner's goal is not worth a solve.
 NEGLIGIBLE = 0.1
+# The deviations of the logarithm of a price in its mutations.
+PRICE_MUTATIONS = (0.3, 1.0, 0.1)
+
+
+class _Tangents(NamedTuple):
+    """Planes as lines in the running cost, at some designs."""
+
+    bounds: Floats  # (designs, planes): on the index, at the wanted running cost
+    slopes: Floats  # (planes,): how fast each bound falls
+    touches: Floats  # (designs, planes): each plane's own running cost, less the wanted one
 
 
 def with_prices(
@@ -40,11 +52,21 @@ def with_prices(
         return genes
     running = genes[:, problem.money_columns]
     standing = [problem.standing(genes, k) for k in range(len(phases))]
-    slopes = np.column_stack(list(map(_slopes, bounds.planes, standing, running.T)))
-    prices = 1 / (slopes * phases.shares)
-    if not phases.is_worst:
+    tangents = [
+        _Tangents(
+            bounds=planes.bounds(standing[k], running[:, k]),
+            slopes=planes.money_weights,
+            touches=archive.solve_running[archive.solves.phase == k] - running[:, k, None],
+        )
+        for k, planes in enumerate(bounds.planes)
+    ]
+    if phases.is_worst:
+        slopes = np.column_stack(list(map(_slopes, tangents, running.T)))
+        prices = 1 / (slopes * phases.shares)
+    else:
         # For the mean of the phases, the best operation has one price in them all.
-        prices[:] = np.exp(phases.combine(np.log(prices)))[:, None]
+        slopes = _slopes(_mean(tangents, archive), running.sum(axis=1))
+        prices = np.repeat(1 / slopes[:, None], len(phases), axis=1)
 
     # Under the lowest price the corner's whole index is worth negligible money. Over the highest,
     # the front's whole span of cost is worth less index than the solver resolves.
@@ -61,31 +83,51 @@ def with_prices(
     return problem.designs(genes[:, problem.size_columns], problem.dates(genes), prices)
 
 
-def _slopes(planes: Planes, sizes: Floats, running: Floats) -> Floats:
+def mutate_prices(problem: Problem, designs: Floats, random: Generator) -> Floats:
+    """Copies of the designs at other prices, for when the estimates make no progress."""
+    mutants = np.tile(designs, (len(PRICE_MUTATIONS), 1))
+    deviation = np.repeat(PRICE_MUTATIONS, len(designs))[:, None]
+    count = len(problem.phases) if problem.phases.is_worst else 1
+    mutants[:, problem.money_columns] *= random.lognormal(0.0, deviation, (len(mutants), count))
+    return mutants
+
+
+def _mean(phases: list[_Tangents], archive: Archive) -> _Tangents:
+    """Each solved design's planes, added up over its phases."""
+    parts = []
+    for k, (own, share) in enumerate(zip(phases, archive.problem.phases.shares, strict=True)):
+        planes = (np.cumsum(archive.solves.phase == k) - 1)[archive.solve_rows[:, k]]
+        slopes = share * own.slopes[planes] / len(phases)  # each phase's is 1 / (price * share)
+        parts.append((share * own.bounds[:, planes], slopes, own.touches[:, planes]))
+    return _Tangents(*(np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
+
+
+def _slopes(tangents: _Tangents, running: Floats) -> Floats:
     """How fast the least index falls with the running cost, at each design."""
-    weights = planes.money_weights
-    if not (weights > 0).any():  # every solve with a price failed, so any will do
-        return np.ones(len(sizes))
-    bounds, rows = planes.bounds(sizes, running), np.arange(len(sizes))
-    # The highest plane with a price. One without, and the bound of zero, may lie above it.
-    highest = np.where(weights > 0, bounds, -np.inf).argmax(axis=1)
-    own, height = weights[highest], bounds[rows, highest]
-    # The change in running cost at which each plane, and then zero, meets that one.
-    others = np.append(weights, 0.0)
-    steeper = others - own[:, None]
-    above = np.column_stack([bounds, np.zeros(len(sizes))]) - height[:, None]
+    if not (tangents.slopes > 0).any():  # every solve with a price failed, so any will do
+        return np.ones(len(running))
+    # The bound `index >= 0` is one more plane.
+    slopes, rows = np.append(tangents.slopes, 0.0), np.arange(len(running))
+    bounds = np.column_stack([tangents.bounds, np.zeros(len(running))])
+    highest = np.where(slopes > 0, bounds, -np.inf).argmax(axis=1)
+    own = slopes[highest]
+
+    # L, T and R, as changes in the running cost.
+    steeper, above = slopes - own[:, None], bounds - bounds[rows, highest, None]
     meets = np.divide(above, steeper, out=np.zeros(steeper.shape), where=steeper != 0)
     to_left, to_right = np.where(steeper > 0, meets, -np.inf), np.where(steeper < 0, meets, np.inf)
-    left, right = to_left.argmax(axis=1), to_right.argmin(axis=1)
-    start, end = to_left[rows, left], to_right[rows, right]
+    left, right = to_left.max(axis=1), to_right.min(axis=1)
+    touch = np.clip(tangents.touches[rows, highest], left, right)
 
-    has_left = np.isfinite(start)
-    at_start = np.where(has_left, np.sqrt(own * others[left]), own * EXTRAPOLATION)
-    at_end = np.where(others[right] > 0, np.sqrt(own * others[right]), own / EXTRAPOLATION)
-    is_past_end = end <= TOLERANCE * np.abs(running)
-    between = has_left & ~is_past_end
-    share = np.divide(start, start - end, out=is_past_end * 1.0, where=between)
-    return np.asarray(at_start * (at_end / at_start) ** share)
+    # The change in the slope's logarithm from T to L, and from T to R.
+    left_slope, right_slope = slopes[to_left.argmax(axis=1)], slopes[to_right.argmin(axis=1)]
+    up = np.log(np.where(np.isfinite(left), left_slope, own * EXTRAPOLATION**2) / own) / 2
+    down = np.log(own / np.where(right_slope > 0, right_slope, own / EXTRAPOLATION**2)) / 2
+    # The faster of the two rates, since a step that is too short teaches the planes nothing.
+    noise = TOLERANCE * np.maximum(np.abs(running), TOLERANCE / own)
+    rate = np.maximum(up / np.maximum(touch - left, noise), down / np.maximum(right - touch, noise))
+    change = np.where(right <= noise, -down, np.clip(rate * touch, -down, up))
+    return np.asarray(own * np.exp(change))
 
 
 def _reused(
