@@ -146,6 +146,7 @@ def test_formulas_with_no_saved_value(records):
         message = records.refusal(unsaved, missing="zero")
         assert_says(message, "row ", "formula", "save it again")
         assert "zero" not in message
+    assert "formula" in records.refusal(content, column=None)
     assert records.read(edited(content, empty, b"<v>2</v>")) == [2] * 24
 
 

@@ -59,13 +59,19 @@ VAZAO = by_month("Data,Media," + numbered("Vazao{:02}"), "{m:%d/%m/%Y},7")
 
 # The content, and the keys besides `column: flow`.
 READ = {
-    "particulars and no header": (table("id,7\nparameter,Flow\nunits,Mm3", "{d},{q},A"), {}),
-    "particulars in comments": (table("# Parameter: flow\n# From: 2015", "{d};{q}"), {}),
-    "particulars ending in a date": (table("type,name,flow\ndata,last,2016-12-31", "{d},{q}"), {}),
+    "metadata and no header": (table("id,7\nparameter,Flow\nunits,Mm3", "{d},{q},A"), {}),
+    "metadata in comments": (table("# Parameter: flow\n# From: 2015", "{d};{q}"), {}),
+    "metadata ending in a date": (table("type,name,flow\ndata,last,2016-12-31", "{d},{q}"), {}),
     "a gauge's history": (table(GAUGE_HISTORY + "flow:", "{d:%d.%m.%Y} 00:00:00   {q}"), {}),
     "the same by position": (table(GAUGE_HISTORY + "Values:", "{d:%d.%m.%Y}  {q}"), {"column": 2}),
     "one space in the header": (table("yr mo dy rain flow", "{d:%Y  %m  %d}  1.5   {q:e}"), {}),
     "uneven spaces": (table("date rain  flow", "{d}   1.5   {q}"), {}),
+    "spaces above tabs": (table("date flow", "{d}\t{q}"), {}),
+    "spaces among tabs": (table("Year Mnth Day Hr\tflow", "{d:%Y %m %d} 12\t{q}"), {}),
+    "a date in words": (table("date flow", "{d:%d %b %Y} {q}"), {}),
+    "AM and PM": (table("date flow", "{d:%m/%d/%Y} 12:00:00 AM {q}"), {}),
+    "a spaced header in a comment": (table("# year month day flow", "{d:%Y  %m  %d}  {q}"), {}),
+    "units out of line": (table("yr mon day a flow\n mm  Mm3", "{d:%Y  %m  %d}   1.5  {q}"), {}),
     "date and time headers": (table("Date Time flow", "{d} 09:00:00 {q}"), {}),
     "R's row numbers": (
         table('"date" "flow"', lambda d: f'"{DAYS.index(d) + 1}" {d} {flow(d)}'),
@@ -202,6 +208,11 @@ def test_one_day_does_not_pass_for_its_month(records):
 def test_a_choice_between_dates_is_never_silent(records):
     content = table("stamp,obs,flow", lambda d: f"{late(d, 2)},{d},{flow(d)}")
     assert_says(records.refusal(content), "'stamp'", "`date_column: 'obs'`")
+    for header, spelling in (("obs", "%Y%m%d"), ("year,month,day", "%Y,%m,%d")):
+        content = table(f"qa,{header},flow", lambda d, s=spelling: f"{late(d)},{d:{s}},{flow(d)}")
+        values, messages = follow(lambda keys, c=content: records.read(c, **keys), {})
+        assert values == pytest.approx(DAILY_SUMS)
+        assert "different dates" in messages[0]
     content = table("obs,stamp,flow", lambda d: f"{d},{late(d, 2)},{flow(d)}")
     assert records.read(content) == pytest.approx(DAILY_SUMS)
     assert_says(records.warnings, "'stamp'", "`date_column`")
@@ -246,6 +257,13 @@ def test_undated_rows_of_any_step(records, step, first, total):
     time = {"start": "2015-01-01", "end": "2015-01-31", "step": "month"}
     read = records.read("1\n2\n3\n4\n5\n", column=1, time=time, first_date=first, step=step)
     assert read == pytest.approx([4 / 7 + 2 + 3 + 4 + 5 * 6 / 7 if step == "week" else total])
+
+
+def test_a_number_above_undated_rows_is_pointed_out(records):
+    keys = {"column": 1, "first_date": "2015-01-01", "step": "month"}
+    records.read(table("24", "{q}", MONTHS), **keys)
+    assert "`first_row`" in records.warnings
+    assert records.read(None, first_row=2, **keys) == MONTHLY
 
 
 def model_rows(lengths, value=lambda month, day: month + day / 100):

@@ -172,6 +172,7 @@ WATER_NAMES = ",".join(NAMES[month - 1] for month in WATER)
         "\n".join(",".join(row.split(",")[::-1]) for row in by_year(YEAR_HEADER).splitlines()),
         by_year("Year,J,F,M,A,M,J,J,A,S,O,N,D"),
         by_year(""),
+        *(by_year(YEAR_HEADER).replace(",", gap).replace(".", ",") for gap in "\t "),
         by_year(YEAR_HEADER).replace(",", ", "),
         *(
             "\n".join("".join(f"{c:>8}" for c in row.split(",")) for row in by_year(h).splitlines())

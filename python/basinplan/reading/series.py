@@ -172,20 +172,16 @@ class SeriesReader:
             return spread(values, months, unit, edges) * factor, None
         record = self._records(series).read(series, unit, signed=signed, negative_cure=cure)
         edges = self._edges("a file's record")
-        for warning in record.warnings:
+        values = spread(record.values, record.spans, unit, edges) * factor
+        warnings = record.warnings
+        if record.zeroing:
+            added = float(spread(record.added, record.spans, unit, edges).sum() * factor)
+            warnings = [record.zeroing + _water_added(added, values, own, cure), *warnings]
+        for warning in warnings:
             # The members of an ensemble would each repeat what is said of their file.
             if route[0] != "scenarios" or warning not in self._warned:
                 self._log.warn(route, warning)
             self._warned.add(warning)
-        values = spread(record.values, record.spans, unit, edges) * factor
-        if added := float(spread(record.added, record.spans, unit, edges).sum() * factor):
-            share = f" ({added / total:.2%} of the total)" if (total := values.sum()) else ""
-            amount = f"{added:,.0f}" if added >= 1000 else f"{added:.4g}"
-            self._log.warn(
-                route,
-                f"{series.file}: `negative: zero` adds {amount} {own.name} over the study's "
-                f"dates{share}" + (f"; {cure}" if cure else ""),
-            )
         self.rewrites.pop((*route, "unit"), None)
         self.rewrites[route] = values
         return values, record.origin
@@ -202,6 +198,17 @@ class SeriesReader:
 
             self._library = Library(self._source, self._edges("a file's record"))
         return self._library
+
+
+def _water_added(added: float, values: Floats, unit: Unit, cure: str) -> str:
+    """The end of the warning about `negative: zero`."""
+    if not added:
+        return ""
+    amount = f"{added:,.0f}" if added >= 1000 else f"{added:.4g}"
+    share = f", {100 * added / total:.2g}% of the total" if (total := values.sum()) > added else ""
+    return f"; this adds {amount} {unit.name} over the study's dates{share}" + (
+        f"; {cure}" if cure else ""
+    )
 
 
 def _check_magnitude(values: Floats, route: Route) -> None:

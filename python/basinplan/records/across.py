@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basinplan.faults import Refusal, shown
-from basinplan.records.cadence import step_of
 from basinplan.records.calendars import fields_of, month_lengths
 from basinplan.records.dates import Dates
 from basinplan.records.keys import FileSeries
 from basinplan.records.numbers import is_number, is_reading
 from basinplan.records.spelling import part_of
+from basinplan.records.steps import step_of
 from basinplan.records.table import MOST_COLUMNS, Table
 from basinplan.records.text import folded
 from basinplan.records.vocabulary import month_named, without_notes
@@ -47,7 +47,7 @@ def families(header: Sequence[str]) -> list[Family]:
     """Those of twelve or more, but for flags."""
     found: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
     for column, title in enumerate(header[:MOST_COLUMNS] if len(header) >= 12 else ()):
-        plain = without_notes(title).strip()
+        plain = re.sub(r"(?<=\d)(st|nd|rd|th)$", "", without_notes(title).strip())
         if dekad := _dekad_of_year(plain):
             found["", "dekad"][column] = dekad
         elif is_number(plain):

@@ -7,9 +7,15 @@ from itertools import pairwise
 
 from basinplan.records.numbers import is_number
 from basinplan.records.spelling import is_written_date
+from basinplan.records.vocabulary import meaning
 
 # The characters of a line that a cell or a column takes up: the first, and the one after the last.
 _Extent = tuple[int, int]
+_DATE_WORDS = {
+    r"\d{4} \w+ \d\d?": ("year", "month", "day"),
+    r"\d\d? \D+ \d{4}": ("day", "month", "year"),
+    r"\D+ \d\d? \d{4}": ("month", "day", "year"),
+}
 _TIME_HEADER = re.compile(r"(?i)time|hour|hh:?mm.*|(uhr)?zeit|heure|hora|ora")
 
 
@@ -18,12 +24,15 @@ def align(
     lines: Sequence[str],
     sample: Sequence[int],
     words_of: Callable[[str], list[str]],
-) -> None:
-    """Gives a row of another width than the data a cell for each column, where that is certain."""
+) -> int:
+    """Gives a row of another width than the data a cell for each column, where that is certain.
+
+    Returns the width of the data.
+    """
     data = [row for row in sample if _is_data(rows[row])]
     counts = Counter(len(rows[row]) for row in data)
     if not counts:
-        return
+        return 0
     width = max((width for width, count in counts.items() if count > 1), default=max(counts))
     full = [row for row in data if len(rows[row]) == width]
     columns = _columns([_extents(lines[row], rows[row]) for row in full])
@@ -33,15 +42,15 @@ def align(
             continue
         line = lines[row]
         is_above = row < data[0] and not _is_data(cells)
-        if is_above and (header := _header(words_of(line), rows[full[0] : full[0] + 3])):
+        if is_above and (header := header_of(words_of(line), rows[full[0] : full[0] + 3])):
             rows[row] = header
-            continue
-        if columns and len(cells) < width and "  " in line and "\t" not in line:
+        elif columns and len(cells) < width and "  " in line and "\t" not in line:
             placed = _placed(cells, _extents(line, cells), columns)
             # Flags that only some rows have stand last, often with no header.
             while placed and not placed[-1] and not ends_in_number:
                 placed.pop()
             rows[row] = placed or cells
+    return width
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -49,14 +58,23 @@ def _is_data(cells: list[str]) -> bool:
     return read > 1 and read >= len(cells[:40]) / 2
 
 
-def _header(words: list[str], rows: list[list[str]]) -> list[str] | None:
+def header_of(words: list[str], rows: list[list[str]]) -> list[str] | None:
     """The line's words, if there is one for each column of the data, which start with `rows`."""
     first = rows[0]
+    if not words or len(first) < 2:
+        return None
     # A time of day was kept with its date, so its header goes with the date's.
     for column, cell in enumerate(first):
         is_time = len(words) > len(first) and re.search(r" \d\d?:\d\d", cell)
         if is_time and _TIME_HEADER.fullmatch(words[column + 1]):
             words = [*words[: column + 1], *words[column + 2 :]]
+        elif len(words) < len(first) and cell.upper() in ("AM", "PM"):
+            words = [*words[:column], "", *words[column:]]
+    # One header may stand for a date that is written in three words.
+    if len(words) == len(first) - 2 and meaning(words[0]) == "date":
+        for order, parts in _DATE_WORDS.items():
+            if re.fullmatch(order, " ".join(first[:3])):
+                words = [*parts, *words[1:]]
     # R and pandas number the rows, in a first column that has no header.
     numbers = [int(row[0]) for row in rows if re.fullmatch("[0-9]{1,7}", row[0])]
     is_numbered = [b - a for a, b in pairwise(numbers)] == [1, 1] and numbers[0] < 1500

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from basinplan.arrays import Floats
-from basinplan.records.cadence import Counts
 from basinplan.records.periods import DAY, MONTH, Days, lengths
+from basinplan.records.steps import Counts
 from basinplan.records.units import Unit
 
 Calendar = Literal["standard", "360_day", "noleap", "all_leap"]

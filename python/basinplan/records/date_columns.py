@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 
 from basinplan.faults import Refusal, shown
-from basinplan.records.cadence import Counts
 from basinplan.records.grid import Grid, spaced_sample
 from basinplan.records.numbers import is_number
-from basinplan.records.spelling import DateStyle, is_written_date, split_dates
+from basinplan.records.spelling import DateStyle, is_written_date, part_of, split_dates
+from basinplan.records.steps import Counts
 from basinplan.records.table import Table
 from basinplan.records.vocabulary import DateHeader, date_header, meaning
 
@@ -20,7 +20,7 @@ def title_of(grid: Grid, column: int) -> str:
     runs = (r for r in range(len(cells)) if all(map(is_written_date, cells[r : r + 3])))
     start = next(runs, 0)
     for row in range(start - 1, max(start - 12, -1), -1):
-        # A title has one cell, and a row of particulars ends in a date.
+        # A title has one cell, and a row of metadata ends in a date.
         filled = list(filter(None, grid.cells(row)))
         is_header = len(filled) > 1 and not is_written_date(filled[-1])
         if is_header and any(map(str.isalpha, cells[row])):
@@ -49,17 +49,14 @@ def choose_dates(grid: Grid, columns: Sequence[int], style: DateStyle) -> tuple[
         leads = _leads(grid, sample, best, other, style)
         if any(not lead.any() for lead in leads):
             continue
-        one, two = (shown(titles[c] or c + 1) for c in (best, other))
+        one, two = (titles[c] or c + 1 for c in (best, other))
         # A reading comes before the end of its span, and before any note of when it was entered.
         if ranks[other] == ranks[best] and not any(np.all(lead >= 0) for lead in leads):
-            raise Refusal(
-                f"columns {one} and {two} hold different dates; set `date_column: {two}` or "
-                f"`date_column: {one}`, whichever says when the values were measured"
-            )
+            raise Refusal(_two_dates(one, two))
         if best != first or ranks[best] != DateHeader.PLAIN or ranks[other] == DateHeader.PLAIN:
             warnings.append(
-                f"{grid.name}: the dates were taken from column {one}, though those of column "
-                f"{two} differ; `date_column` confirms or changes that"
+                f"{grid.name}: the dates were taken from column {shown(one)}, though those of "
+                f"column {shown(two)} differ; `date_column` confirms or changes that"
             )
     return best, warnings
 
@@ -90,3 +87,24 @@ def own_dates(table: Table, column: int) -> int | None:
         if is_titled and len(dates) > 1 and any(map(table.is_numeric, range(first + 1, other))):
             return other
     return None
+
+
+def check_against_parts(table: Table, style: DateStyle) -> None:
+    """A doubtful column of dates must agree with any columns of year, month and day."""
+    said = {meaning(title): column for column, title in enumerate(table.header)}
+    column = table.dates.get("date")
+    if column is None or not {"year", "month", "day"} <= said.keys():
+        return
+    days = [part_of(cell, "day") for cell in table.grid.column(said["day"], table.sample)]
+    readings = split_dates(table.grid.column(column, table.sample), style).values()
+    is_plain = date_header(str(table.name(column))) == DateHeader.PLAIN
+    if not is_plain and readings and all(np.mean(f[:, 2] == days) < 0.5 for f in readings):
+        raise Refusal(_two_dates(table.key(column), table.key(said["year"])))
+
+
+def _two_dates(first: str | int, second: str | int) -> str:
+    return (
+        f"columns {shown(first)} and {shown(second)} give different dates; set `date_column: "
+        f"{shown(second)}` or `date_column: {shown(first)}`, whichever says when the values were "
+        "measured"
+    )

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from basinplan.faults import Refusal, shown
-from basinplan.records.cadence import Counts, Precision, distinct, regularity, step_of
 from basinplan.records.calendars import Calendar, day_numbers, fields_of, numbered_days
 from basinplan.records.eras import eras
 from basinplan.records.keys import FileSeries
 from basinplan.records.layout import is_serial
 from basinplan.records.periods import DAY, MONTH, Days
 from basinplan.records.spelling import DateStyle, Fields, part_of, split_dates, year_of
+from basinplan.records.steps import Counts, Precision, distinct, regularity, step_of
 from basinplan.records.table import Table
 from basinplan.records.vocabulary import meaning
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basinplan.faults import Refusal, named, offer, shown
-from basinplan.records.cadence import Counts
 from basinplan.records.dates import Dates
 from basinplan.records.headers import matching, only
 from basinplan.records.numbers import is_number
 from basinplan.records.periods import Days
+from basinplan.records.steps import Counts
 from basinplan.records.table import MOST_COLUMNS, Table
 from basinplan.records.vocabulary import meaning
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from basinplan.records.cadence import Counts, distinct
 from basinplan.records.periods import Days
 from basinplan.records.spelling import DateStyle
+from basinplan.records.steps import Counts, distinct
 from basinplan.records.table import Table
 
 _MINGUO_EPOCH = 1911

@@ -6,11 +6,11 @@ import numpy as np
 
 from basinplan.arrays import Floats
 from basinplan.faults import Refusal, listed, shown
-from basinplan.records.cadence import Counts
 from basinplan.records.entries import Entries, is_time_column, label_column
 from basinplan.records.keys import FileSeries, flow_mapping
 from basinplan.records.model_days import lacking_calendar
 from basinplan.records.spans import Spans
+from basinplan.records.steps import Counts
 from basinplan.records.vocabulary import meaning
 
 # At a record's very end there is no line to draw, so the nearest value is held, but only briefly.

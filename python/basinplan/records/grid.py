@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
@@ -11,7 +11,8 @@ from itertools import accumulate, pairwise
 from numbers import Real
 from pathlib import Path
 
-from basinplan.records.aligned import align
+from basinplan.faults import Refusal
+from basinplan.records.aligned import align, header_of
 from basinplan.records.calendars import Calendar
 from basinplan.records.keys import Frame
 from basinplan.records.numbers import Exact, is_number
@@ -24,6 +25,10 @@ SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
 _COMMENT = re.compile(r'\s*(?:"?#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|//|%)')
 _MOST_LINES_IN_A_CELL = 8
 UNSAVED = "=formula"  # stands for a workbook's formula that has no saved value
+NO_SAVED_VALUE = (
+    "the cell holds a formula, but the workbook has no value saved for it; open the workbook in a "
+    "spreadsheet program and save it again"
+)
 
 
 @dataclass(eq=False)
@@ -98,8 +103,25 @@ def text_grid(name: str, text: str, separator: str) -> Grid:
     elif grid.is_spaced or not _read_quoted(grid, kept, numbers):
         grid.rows, grid.numbers = [split_line(line, separator) for line in kept], numbers
     if grid.is_spaced:
-        align(grid.rows, kept, spaced_sample(len(kept), 200), lambda line: split_line(line, " "))
+        width = align(grid.rows, kept, spaced_sample(len(kept), 200), _words)
+        for number, cells in grid.comments.items():
+            if len(cells) != width and len(words := _words(" ".join(cells))) == width:
+                grid.comments[number] = words
+    elif separator == "\t":
+        _split_spaced_header(grid.rows)
     return grid
+
+
+def _words(line: str) -> list[str]:
+    return split_line(line, " ")
+
+
+def _split_spaced_header(rows: list[list[str]]) -> None:
+    """A header typed with spaces may stand above rows that a program wrote with tabs."""
+    first = next((row for row, cells in enumerate(rows) if len(cells) > 1), 0)
+    if first and any(map(is_number, rows[first])):
+        above = rows[first - 1]
+        rows[first - 1] = header_of(_words(above[0]), rows[first : first + 3]) or above
 
 
 def fixed_grid(name: str, text: str, widths: Sequence[int]) -> Grid:
@@ -167,3 +189,14 @@ def split_line(line: str, separator: str) -> list[str]:
     if '"' in line and line.count('"') % 2 == 0 and len(line) < csv.field_size_limit():
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return line.split(separator)
+
+
+def check_saved(grid: Grid, columns: Collection[int] | None = None) -> None:
+    """Refuses a sheet in which one of these columns, or any, is made of formulas with no value."""
+    found: dict[int, int] = {}
+    for number, cells in zip(grid.numbers, grid.rows, strict=True) if not grid.separator else ():
+        for column, cell in enumerate(cells if UNSAVED in cells else ()):
+            # A row or two of them are most often totals.
+            is_checked = cell == UNSAVED and (columns is None or column in columns)
+            if is_checked and (first := found.setdefault(column, number)) < number - 3:
+                raise Refusal(f"{grid.name}, row {first}, column {column + 1}: {NO_SAVED_VALUE}")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from basinplan.faults import Refusal, offer, shown
-from basinplan.records.date_columns import choose_dates, title_of
+from basinplan.records.date_columns import check_against_parts, choose_dates, title_of
 from basinplan.records.grid import Grid, spaced_sample
 from basinplan.records.headers import matching, only
 from basinplan.records.numbers import is_number
@@ -21,6 +21,7 @@ from basinplan.records.vocabulary import YEAR_MEANINGS, DateHeader, date_header,
 
 TOP = 300  # rows searched for a header
 _MOST_HEADER_ROWS = 6
+_COMPACT_DATE = re.compile(r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])[0-3]\d")
 
 
 class NoDates(Refusal):
@@ -45,6 +46,8 @@ def long_table(grid: Grid, date_column: int | str | None, style: DateStyle) -> T
     start = _body_start(grid, column, is_dated)
     table = Table(grid, start, headers_above(grid, start), {"date": column}, warnings=warnings)
     table.dates = _date_parts(table, column, style)
+    if date_column is None:
+        check_against_parts(table, style)
     return table
 
 
@@ -77,9 +80,10 @@ def _count_dates(cells: Sequence[str], style: DateStyle) -> int:
 
 def _written_dates(grid: Grid, style: DateStyle) -> list[int]:
     """The columns that hold a date written out in most rows, but for those of edits."""
+    columns = _sampled_columns(grid)
     counts = {
         column: count
-        for column, cells in enumerate(_sampled_columns(grid))
+        for column, cells in enumerate(columns)
         if (count := _count_dates(cells, style))
         and date_header(title_of(grid, column)) != DateHeader.EDITED
     }
@@ -89,7 +93,16 @@ def _written_dates(grid: Grid, style: DateStyle) -> list[int]:
         return []
     # Where several stations share them, the dates of the readings are fewer than those of edits.
     first = next(column for column, count in counts.items() if count >= 0.8 * most)
-    return [column for column, count in counts.items() if column >= first and count >= 0.2 * most]
+    found = [column for column, count in counts.items() if column >= first and count >= 0.2 * most]
+    # Dates such as 20150131 may be mere numbers, so they count only against a doubtful header.
+    if date_header(title_of(grid, first)) != DateHeader.PLAIN:
+        found += [
+            column
+            for column, cells in enumerate(columns)
+            if sum(bool(_COMPACT_DATE.fullmatch(cell)) for cell in set(cells)) >= 0.8 * most
+            and column not in found
+        ]
+    return found
 
 
 def _other_dates(grid: Grid, style: DateStyle) -> int:
@@ -153,7 +166,7 @@ def _counts_time(cells: Sequence[str]) -> bool:
 
 
 def _body_start(grid: Grid, column: int, is_dated: Callable[[int], bool]) -> int:
-    """The first dated row, passing over dates in a title or a list of particulars."""
+    """The first dated row, passing over dates in a title or its metadata."""
     dated: list[int] = []
     titled = grid.has_header
     for row in range(grid.has_header, len(grid.rows)):

@@ -39,6 +39,7 @@ class Record:
     spans: Days  # (rows + 1,)
     values: Floats  # in the file's unit
     added: Floats  # to each value, by `negative: zero`
+    zeroing: str  # where that was; the caller warns of it, with the volume added
     origin: Origin
     warnings: list[str]
 
@@ -90,7 +91,14 @@ class Library:
         warnings += remarks(entries, spans, series, unit)
         edges = spans.edges[spans.used.start : spans.used.stop + 1]
         factors = rate_factors(edges, spans.step == "day", unit, series.calendar)
-        return Record(edges, cleaned.values * factors, cleaned.added * factors, origin, warnings)
+        return Record(
+            edges,
+            cleaned.values * factors,
+            cleaned.added * factors,
+            cleaned.zeroing,
+            origin,
+            warnings,
+        )
 
     def members(self, series: FileSeries, by: int | str | None) -> dict[str, FileSeries]:
         """The series of an ensemble by name: its columns, or else the values under `by`."""

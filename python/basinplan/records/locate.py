@@ -10,24 +10,23 @@ import numpy as np
 
 from basinplan.faults import Refusal, shown
 from basinplan.records import across
-from basinplan.records.cadence import span_numbers, step_of
 from basinplan.records.date_columns import own_dates
 from basinplan.records.dates import DateOptions, Dates, read_dates
 from basinplan.records.entries import later_headers
-from basinplan.records.grid import UNSAVED, Grid
+from basinplan.records.grid import Grid, check_saved
 from basinplan.records.headers import matching
 from basinplan.records.keys import FileSeries
 from basinplan.records.layout import NoDates, headers_above, long_table
 from basinplan.records.periods import Days
 from basinplan.records.spelling import is_written_date
+from basinplan.records.steps import span_numbers, step_of
 from basinplan.records.table import Table
 from basinplan.records.undated import months_down, offer_first_date, undated_table
-from basinplan.records.values import NO_SAVED_VALUE
 from basinplan.records.vocabulary import YEAR_MEANINGS, meaning
 from basinplan.records.year_by_month import without_header, year_by_month
 
 KEPT = 16  # files and tables that are remembered, for the other series that draw on them
-_MOST_PARTICULARS = 50  # dated rows above a record, such as the history of a gauge's datum
+_MOST_METADATA_ROWS = 50  # dated rows above a record, such as the history of a gauge's datum
 _MEMBER_STEM = re.compile(r"(?i)mem|ens|run|real|trace|sim|model|scen|^[mr]\W*$")
 
 
@@ -55,7 +54,7 @@ class Locator:
         try:
             return self._long_table(grid, series.date_column, options.style)
         except Refusal as refusal:
-            _check_saved(grid, range(max(map(len, grid.rows), default=0)))
+            check_saved(grid)
             if not isinstance(refusal, NoDates):
                 raise
             raise Refusal(f"{refusal}; {offer_first_date(grid, self._edges)}") from None
@@ -65,7 +64,7 @@ class Locator:
     ) -> tuple[Table, int | None]:
         """The table and the series' column, which is None if the series runs across several."""
         table = self.table(grid, series, options)
-        _check_saved(grid, list(table.dates.values()))
+        check_saved(grid, table.dates.values())
         if table.across:
             return table, None
         if series.across:
@@ -76,17 +75,16 @@ class Locator:
             if found := self._across(table, series, options):
                 return found, None
         if series.column is None:
+            check_saved(grid)
             column = table.only_values([table.find(key, "where") for key in series.where])
-            return self._below_particulars(table, series, options), column
+            return self._below_metadata(table, series, options), column
         if "year" in table.dates:
             wide = self._year_by_month(grid, None)
             if wide and wide.grid is grid and wide.find(series.column, "column") in wide.months:
                 raise Refusal("this is a year-by-month table, so leave `column` out")
         if not table.dates:
             return table, table.find(series.column, "column")
-        table, column = self._column(
-            self._below_particulars(table, series, options), series, options
-        )
+        table, column = self._column(self._below_metadata(table, series, options), series, options)
         if column in table.dates.values():
             raise Refusal(
                 f"{table.label(column)} holds the dates; `column` counts from 1, dates included; "
@@ -147,7 +145,7 @@ class Locator:
     def _column(self, table: Table, series: FileSeries, options: DateOptions) -> tuple[Table, int]:
         assert series.column is not None
         name = series.column
-        if isinstance(name, str) and (column := _named_in_particulars(table, name)) is not None:
+        if isinstance(name, str) and (column := _named_in_metadata(table, name)) is not None:
             return replace(table, headers=[[""] * column + [name]]), column
         try:
             return table, table.find(name, "column")
@@ -158,17 +156,19 @@ class Locator:
                     return table, table.find(name, "column")
             raise
 
-    def _below_particulars(self, table: Table, series: FileSeries, options: DateOptions) -> Table:
+    def _below_metadata(self, table: Table, series: FileSeries, options: DateOptions) -> Table:
         """Leaves out dated rows above the record that words set apart, and that are out of step."""
         if "date" not in table.dates or table.grid.has_header or series.first_row:
             return table
         dates = self.dates(table, options)
+        if not np.isnat(dates.days[: 2 * _MOST_METADATA_ROWS]).any():
+            return table
         dated = np.flatnonzero(~np.isnat(dates.days))
         headers = [entry for entry, _ in later_headers(table, dates)]
         numbers = span_numbers(dates.known, step_of(dates.known, dates.precision))
         cut = None
         for n, (row, following) in enumerate(
-            pairwise(dated[: min(_MOST_PARTICULARS, len(dated) // 2)])
+            pairwise(dated[: min(_MOST_METADATA_ROWS, len(dated) // 2)])
         ):
             if abs(numbers[n + 1] - numbers[n]) <= 1 or (headers and headers[0] < following):
                 break
@@ -181,7 +181,7 @@ class Locator:
         return replace(table, start=cut[1], headers=above)
 
 
-def _named_in_particulars(table: Table, name: str) -> int | None:
+def _named_in_metadata(table: Table, name: str) -> int | None:
     """The only column of values, if it has no header and the rows above it mention `name`."""
     nearest = table.headers[0] if table.headers else []
     has_header = table.grid.has_header or any(
@@ -201,11 +201,3 @@ def _named_in_particulars(table: Table, name: str) -> int | None:
     cells = [part.strip() for row in above for cell in row for part in (cell, *cell.split(":"))]
     is_title = matching(name, table.titles(columns[0])[:1])
     return columns[0] if not name.isdigit() and not is_title and matching(name, cells) else None
-
-
-def _check_saved(grid: Grid, columns: range | list[int]) -> None:
-    for column in columns if not grid.separator else ():
-        cells = grid.column(column, range(len(grid.rows)))
-        if cells.count(UNSAVED) > 1:
-            row = grid.numbers[cells.index(UNSAVED)]
-            raise Refusal(f"{grid.name}, row {row}, column {column + 1}: {NO_SAVED_VALUE}")

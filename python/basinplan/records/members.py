@@ -5,6 +5,7 @@ from collections import Counter
 
 from basinplan.faults import Refusal, listed, shown
 from basinplan.records.entries import rows_kept
+from basinplan.records.grid import check_saved
 from basinplan.records.keys import FileSeries
 from basinplan.records.table import Table
 from basinplan.records.vocabulary import meaning, without_notes
@@ -49,6 +50,7 @@ def members_of(table: Table, series: FileSeries, by: int | str | None) -> dict[s
             "this is one series; name the column that tells the members apart as `members`, or for "
             "a column to each member, leave `column` out or give it a pattern such as `run*`"
         )
+    check_saved(table.grid)
     filters = [table.find(key, "where") for key in series.where]
     fits = re.compile("(.*)".join(map(re.escape, str(pattern).split("*", 1))), re.IGNORECASE)
     is_titled = len(table.header) >= table.usual_width

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basinplan.faults import Refusal, shown
-from basinplan.records.cadence import Counts
 from basinplan.records.calendars import fields_of, is_model, month_lengths, months_of
 from basinplan.records.entries import Entries
 from basinplan.records.keys import FileSeries
 from basinplan.records.numbers import is_number, is_reading
 from basinplan.records.periods import DAY, Days
+from basinplan.records.steps import Counts
 
 
 def on_calendar(entries: Entries, series: FileSeries, study: Days) -> tuple[Entries, list[str]]:

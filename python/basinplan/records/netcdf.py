@@ -113,6 +113,7 @@ class NetCDF:
         sizes = dict(zip(variable.dimensions, variable.data.shape, strict=True))
         time = max((d for d in sizes if d in self._times), key=sizes.__getitem__)
         others = [dimension for dimension in sizes if dimension != time]
+        self._allowance.count((self._name, name), 8 * sum(map(sizes.__getitem__, others)))
         points = {dimension: set(range(sizes[dimension])) for dimension in others if where}
         for key, value in where.items():
             dimension, labels = self._dimension(key, others, "where"), self._labels(key)

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from itertools import chain
 
 from basinplan.records.grid import SEPARATORS, spaced_sample, split_line
 from basinplan.records.numbers import is_number
@@ -22,10 +21,13 @@ def detect_separator(text: str) -> str:
         for separator in SEPARATORS
         if any(separator in line for line in sample)
     }
-    # Wide numbers close the gaps between aligned columns.
-    aligned = data.get("  ", [])
-    if any(map(_is_run_together, chain(*aligned))) and _evenness(data[" "]) >= _evenness(aligned):
-        del data["  "]
+    # Wide numbers close the gaps between aligned columns, and some tables mix tabs with spaces.
+    for wider in ("  ", "\t"):
+        rows = data.get(wider, [])
+        mixed = sum(any(map(_is_run_together, row)) for row in rows)
+        is_mixed = mixed > (0 if wider == "  " else len(rows) / 2)
+        if is_mixed and _evenness(data.get(" ", [])) >= _evenness(rows):
+            del data[wider]
     if data.get(" ") and _are_decimal_commas(data.get(",", [])):
         del data[","]
     scores = {separator: sum(map(_weight, rows)) for separator, rows in data.items()}
@@ -56,6 +58,10 @@ def _is_data(row: list[str], separator: str) -> bool:
     if separator.startswith(" "):
         has_other = any(re.search(r'\d[;|]|,$|^,|",', cell) for cell in cells)
         return read > 1 and read >= len(cells) / 3 and not has_other
+    # A decimal comma cuts `2015  4,52  4,19` into cells that each hold parts of two numbers.
+    halves = sum(bool(re.fullmatch(r"\d+\s+\d+", cell)) and not is_number(cell) for cell in cells)
+    if separator == "," and halves > max(1, len(cells) / 3):
+        return False
     # A date may stand beside nothing but blanks and words.
     with_digits = sum(bool(re.search(r"\d", cell)) for cell in cells)
     return read > 1 or (len(cells) > 1 and read == with_digits == 1)

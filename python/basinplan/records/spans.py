@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basinplan.faults import Refusal
-from basinplan.records.cadence import (
+from basinplan.records.calendars import Calendar, day_numbers, is_model, numbered_days, real_starts
+from basinplan.records.dates import Dates
+from basinplan.records.entries import Entries
+from basinplan.records.keys import FileSeries
+from basinplan.records.model_days import lacking_calendar
+from basinplan.records.periods import DAY, MONTH, Days, Step, lengths, month_numbers
+from basinplan.records.steps import (
     Counts,
     distinct,
     span_numbers,
@@ -14,12 +20,6 @@ from basinplan.records.cadence import (
     step_of,
     typical_gap,
 )
-from basinplan.records.calendars import Calendar, day_numbers, is_model, numbered_days, real_starts
-from basinplan.records.dates import Dates
-from basinplan.records.entries import Entries
-from basinplan.records.keys import FileSeries
-from basinplan.records.model_days import lacking_calendar
-from basinplan.records.periods import DAY, MONTH, Days, Step, lengths, month_numbers
 
 
 @dataclass(frozen=True)
@@ -115,12 +115,25 @@ def find_spans(entries: Entries, dates: Dates, series: FileSeries, study: Days) 
             f"{spans.last_day}, but the study runs from {study[0]} to {study[-1] - DAY}; change "
             f"`start` or `end` in `time`, or {_other_cure(entries, spans, series, study)}"
         )
+    surplus = len(edges) - 1 - used.stop
+    if (
+        not entries.table.dates
+        and edges[0] == study[0]
+        and 0 < surplus <= 2
+        and not (series.first_row or series.header_row or series.last_row)
+    ):
+        warnings.append(
+            f"{place}: this row was read as the first value, which leaves {surplus} over after the "
+            "study's end; `first_row` confirms it, or passes over a heading that is a number"
+        )
     return spans
 
 
 def _other_cure(entries: Entries, spans: Spans, series: FileSeries, study: Days) -> str:
     if not entries.table.dates:
         return "correct `first_date` and `step`"
+    if any("`date_column`" in warning for warning in entries.table.warnings):
+        return "set `date_column`, since several columns hold dates"
     if spans.step == "day" and not series.calendar and spans.edges[0] <= study[0]:
         absent = np.arange(spans.edges[-1], study[-1], DAY)
         if (

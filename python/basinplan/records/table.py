@@ -10,11 +10,11 @@ from itertools import zip_longest
 import numpy as np
 
 from basinplan.faults import Refusal, listed, offer, shown
-from basinplan.records.cadence import Counts
 from basinplan.records.grid import Grid, spaced_sample
 from basinplan.records.headers import matching, only
 from basinplan.records.keys import flow_mapping
 from basinplan.records.numbers import is_number
+from basinplan.records.steps import Counts
 from basinplan.records.vocabulary import meaning
 
 MOST_COLUMNS = 500  # that are searched by their contents
@@ -61,9 +61,11 @@ class Table:
         if self.grid.has_header:
             return self.grid.cells(0)
         column = self.date_column
-        named = (row for row in self.headers if meaning("".join(row[column : column + 1])))
+        named = [row for row in self.headers if meaning("".join(row[column : column + 1]))]
+        if self.grid.is_spaced:
+            named.sort(key=lambda row: len(row) != self.usual_width)
         fullest = max(self.headers, key=lambda row: sum(map(bool, row)), default=[])
-        return next(named, fullest)
+        return named[0] if named else fullest
 
     @cached_property
     def preamble(self) -> list[str]:

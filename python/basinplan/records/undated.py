@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from basinplan.faults import Refusal
 from basinplan.records.across import families
-from basinplan.records.cadence import span_numbers, span_starts
 from basinplan.records.calendars import day_numbers, fields_of, numbered_days
 from basinplan.records.dates import Dates, compose, spread_across
 from basinplan.records.grid import UNSAVED, Grid, spaced_sample
@@ -18,6 +17,7 @@ from basinplan.records.layout import TOP, headers_above
 from basinplan.records.numbers import is_number
 from basinplan.records.periods import DAY, Days, Step, period_edges
 from basinplan.records.spelling import is_written_date, part_of, year_of
+from basinplan.records.steps import span_numbers, span_starts
 from basinplan.records.table import Table
 from basinplan.records.vocabulary import YEAR_MEANINGS, meaning
 
@@ -53,6 +53,8 @@ def offer_first_date(grid: Grid, study: Days) -> str:
         table = undated_table(grid)
     except Refusal:
         table = None
+    if table and any(re.match(r"\d{9}", cell) for cell in grid.cells(table.start)):
+        return "if dates and values run together, give the columns' `widths`"
     first, last = study[0].item(), (study[-1] - DAY).item()
     for step in _STEPS if table and len(table.body) > 1 else ():
         if table and len(period_edges(first, last, step)) - 1 == len(table.body):
@@ -145,7 +147,9 @@ def with_years(table: Table, part: str, first_year: int | None) -> Table:
 
 def months_down(grid: Grid, first_year: int | None) -> Table | None:
     """A table with the days across, whose rows name their month but not their year."""
-    wide = [row for row, cells in enumerate(grid.rows[:TOP]) if len(cells) > 28]
+    wide = [
+        row for row, cells in enumerate(grid.rows[:TOP]) if len(cells) > 28 and not year_line(cells)
+    ]
     for top, start in pairwise(wide[:10]):
         for family in families(grid.cells(top)):
             labels = grid.cells(start)[: min(family.numbers)]

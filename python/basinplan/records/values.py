@@ -11,21 +11,16 @@ import numpy as np
 
 from basinplan.arrays import Floats
 from basinplan.faults import Refusal, listed, shown
-from basinplan.records.cadence import Counts
 from basinplan.records.entries import Entries
 from basinplan.records.gaps import and_more, by_span, counted, fill_gaps
-from basinplan.records.grid import UNSAVED, spaced_sample
+from basinplan.records.grid import NO_SAVED_VALUE, UNSAVED, spaced_sample
 from basinplan.records.keys import FileSeries
 from basinplan.records.numbers import is_code, is_number, is_reading, read_numbers
 from basinplan.records.spans import Spans
+from basinplan.records.steps import Counts
 from basinplan.records.table import MOST_COLUMNS
 from basinplan.records.text import folded
 from basinplan.records.units import Unit
-
-NO_SAVED_VALUE = (
-    "the cell holds a formula, but the workbook has no value saved for it; open the workbook in a "
-    "spreadsheet program and save it again"
-)
 
 
 @dataclass(frozen=True)
@@ -34,6 +29,7 @@ class Values:
     added: Floats  # to each, by `negative: zero`
     filled: int
     zeroed: int
+    zeroing: str  # the start of a warning about those, which the caller ends with their volume
     warnings: list[str]
 
 
@@ -45,6 +41,7 @@ class Cleaner:
         self._unit = unit
         self._used = spans.dated[spans.is_used]
         self._warnings: list[str] = []
+        self._zeroing = ""
 
     def clean(self, signed: bool, negative_cure: str) -> Values:
         """Negative values are kept if `signed`. `negative_cure` says what would allow them."""
@@ -73,7 +70,9 @@ class Cleaner:
             added = np.nan_to_num(values - by_span(entries, spans, before, self._series)[0])
         filled, notes = fill_gaps(entries, spans, values, self._series)
         self._warnings += warnings + notes
-        return Values(values[spans.used], added[spans.used], filled, zeroed, self._warnings)
+        return Values(
+            values[spans.used], added[spans.used], filled, zeroed, self._zeroing, self._warnings
+        )
 
     def _check_has_numbers(self) -> None:
         entries = self._entries
@@ -199,7 +198,7 @@ class Cleaner:
                 )
             raise Refusal(self._negative_message(values, negative, cure))
         if len(negative):
-            self._warnings.append(
+            self._zeroing = (
                 f"{self._entries.place(negative[0])}: {counted(len(negative), 'negative value')} "
                 "set to zero, the first here"
             )

@@ -74,7 +74,7 @@ class DateHeader(IntEnum):
 
 _EDITED = re.compile(
     r"modif|updat|edit|creat|saved|export|approv|issue|retriev|load|print|chang|revis|publi|enter"
-    r"|insert|ingest|process|[aä]nder|actualiz|atualiz|misea?jour|更新|修改|建檔"
+    r"|insert|ingest|process|prod|check|^init|[aä]nder|actualiz|atualiz|misea?jour|更新|修改|建檔"
 )
 _PLAIN_DATE = re.compile(
     r"date|time|datetime|day|datum|fecha|data|日期|.*(start|begin|debut|inici).*|(date)?from|von"
