@@ -128,9 +128,6 @@ class FaultLog:
         return ""
 
 
-Findings = FaultLog
-
-
 def place_of(route: Route) -> str:
     def step(part: str | int) -> str:
         if isinstance(part, int):

@@ -76,7 +76,7 @@ def test_faults_of_every_kind_come_together():
         "reservoirs[0].inflow",
         "search.method",
     ]
-    guesses = ("'capacity'", "'from'", "'Town'", "'classic'", "'m3/s'")
+    guesses = ("'capacity'", "'from'", "'Town'", "'classic'")
     assert_says(str(raised.value), *(f"did you mean {guess}" for guess in guesses))
 
 

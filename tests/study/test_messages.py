@@ -1,5 +1,6 @@
 """A study as a protobuf message: by its keys, and as its files."""
 
+import gzip
 import json
 from typing import Literal, get_args, get_origin
 
@@ -154,3 +155,12 @@ def test_a_source_opens_no_path_and_places_its_faults(tmp_path):
     with pytest.raises(StudyError) as raised:
         over_the_wire(source(path.as_posix(), files={}))
     assert_says(str(raised.value), "study, line 3", "reservoirs[0].inflow", "was sent")
+
+
+def test_the_size_limit_holds_after_unpacking():
+    packed = gzip.compress(RECORD + b"\n" * 50_000)
+    message = source("q.csv.gz", {"q.csv.gz": packed})
+    assert len(packed) < 2_000
+    assert over_the_wire(message).calendar.periods == 24
+    with pytest.raises(StudyError, match="unpacked"):
+        over_the_wire(message, max_bytes=10_000)

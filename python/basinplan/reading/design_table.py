@@ -13,7 +13,8 @@ import numpy as np
 from basinplan import limits
 from basinplan.arrays import Floats
 from basinplan.faults import Refusal, Route, closest, listed, named, offer, shown
-from basinplan.records.grid import SEPARATORS, Grid, read_grids, text_grid
+from basinplan.records.formats import read_grids
+from basinplan.records.grid import SEPARATORS, Grid, text_grid
 from basinplan.records.headers import matching, only, stated_unit
 from basinplan.records.numbers import Numbers, is_number, read_numbers
 from basinplan.records.units import Unit, find_unit
