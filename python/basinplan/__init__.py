@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from basinplan.reading.loading import load_study as load_study
     from basinplan.reading.loading import parse_study as parse_study
     from basinplan.report.folder import write_report as write_report
+    from basinplan.rules.api import fit_rules as fit_rules
+    from basinplan.rules.results import FittedRules as FittedRules
     from basinplan.runs.updates import Achievable as Achievable
     from basinplan.runs.updates import Closing as Closing
     from basinplan.runs.updates import Plan as Plan
@@ -53,6 +55,8 @@ else:
             "Schedule",
         ),
         "report.folder": ("write_report",),
+        "rules.api": ("fit_rules",),
+        "rules.results": ("FittedRules",),
         "runs.updates": (
             "Achievable",
             "Closing",

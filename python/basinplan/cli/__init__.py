@@ -22,6 +22,7 @@ COMMANDS = {
     "validate": ("studies", "validate"),
     "plan": ("plan", "plan"),
     "evaluate": ("evaluate", "evaluate"),
+    "rules": ("rules", "fit_rules"),
     "schema": ("studies", "schema"),
     "request": ("request", "request"),
     "serve": ("serve", "serve"),
