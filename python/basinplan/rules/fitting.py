@@ -35,12 +35,17 @@ class Effort:
     fewest: int
     work: float
 
+    def times(self, share: float) -> "Effort":
+        return Effort(int(self.simulations * share), int(self.fewest * share), self.work * share)
+
 
 # For one design that somebody asked about, and for each of the many in a plan.
 THOROUGH = Effort(simulations=7000, fewest=1200, work=8e9)
 BRISK = Effort(simulations=1800, fewest=500, work=1e9)
-# A neighbour's rules save this share of the effort.
-_WARM_SAVING = 0.4
+# The shares of that for a fit that starts from a neighbour's rules, and for one on half the record.
+# The last gains of a long search come from the record's own droughts, and unseen years do not show them.
+_WARM_EFFORT = 0.5
+_HALF_EFFORT = 0.35
 
 
 def fit_study_rules(
@@ -116,7 +121,7 @@ def fit_design(
     unseen_index = unseen_standard_index = None
     if parts:
         # Neither `start` nor the study's own rules are offered here: they may have seen all years.
-        fitter.effort = replace(effort, work=effort.work / 2)
+        fitter.effort = effort.times(_HALF_EFFORT)
         fits = [fitter.fit(part, None, ()) for part in parts]
         tried = (
             other.under(rule_sets(other.study, fit[0])).index[0]
@@ -180,10 +185,9 @@ class _Fitter:
     def _search(
         self, trial: Trial, standard: Evaluation, weight: float, start: Rules | None
     ) -> Rules:
-        effort, done = self.effort, 0
+        effort, done = self.effort.times(_WARM_EFFORT if start else 1), 0
         trial = sample(trial, standard, effort.work / effort.fewest)
         simulations = min(effort.simulations, effort.work / work(trial.study))
-        simulations *= 1 - _WARM_SAVING * bool(start)
 
         def spent(count: int) -> None:
             nonlocal done

@@ -14,14 +14,16 @@ from basinplan.rules.scoring import Trial
 
 # Four groups of SIMD lanes.
 POPULATION = 32
-# How far the first population lies from the best guess, as a share of capacity.
-_SPREAD = 0.12
+# How far a population is spread around a first guess, and around a point that is already good, as
+# shares of capacity.
+_SPREAD = 0.1
 _WARM_SPREAD = 0.08
-# Each run of differential evolution gets about this many simulations. A population that has closed
-# in on a point has nothing left to try, so the next run spreads out around it again.
-_RUN = 1400
-# With several groupings, this share of the simulations goes to choosing among them.
-_RACE = 0.35
+# Each run of differential evolution gets about this many simulations. By then its population has
+# closed in on one point, and has nothing left to try.
+_RUN = 1000
+# There are many local optima. So this share of the simulations goes to runs from separate starts,
+# in each grouping, and the rest to spreading out again around the best of them.
+_EXPLORING = 0.65
 # The score may rise by this share for the sake of a simpler chart.
 _SIMPLER = 1e-3
 # No harmonic or cut has a use for more.
@@ -37,23 +39,21 @@ def search(
     spent: Callable[[int], None],
 ) -> Rules:
     """The best rules found for `index + weight * running cost`, in about so many simulations."""
-    standard = _standard_schedule(trial)
-    searches = [
-        _Search(trial, groups, standard, weight, rng, spent)
-        for groups in groupings(trial.study, trial.sizes)
-    ]
-    if not searches:
+    found = groupings(trial.study, trial.sizes)
+    if not found:
         return ()
+    standard, exploring = _standard_schedule(trial), int(_EXPLORING * simulations)
+    starts = found * max(1, exploring // (_RUN * len(found)))
+    searches = [_Search(trial, groups, standard, weight, rng, spent) for groups in starts]
     for one in searches:
-        one.guess(simulations // (3 * len(searches)), start)
-    if len(searches) > 1 and not start:
-        for one in searches:
-            one.evolve(int(_RACE * simulations / len(searches)) - one.simulations, _SPREAD)
+        one.guess(exploring // len(searches), start)
+        if len(searches) > 1 and not start:
+            one.evolve(exploring // len(searches) - one.simulations, _SPREAD)
     best = min(searches, key=lambda one: one.score)
     left = simulations - sum(one.simulations for one in searches)
     runs = max(1, round(left / _RUN))
     for run in range(runs):
-        best.evolve(left // runs, _WARM_SPREAD if start or run else _SPREAD)
+        best.evolve(left // runs, _WARM_SPREAD if start or run or len(searches) > 1 else _SPREAD)
     return best.space.written(best.simplified(simulations // 4))
 
 
@@ -114,9 +114,9 @@ class _Search:
         differential_evolution(
             objective,
             Bounds(-bound, bound),
-            strategy="currenttobest1bin",
-            mutation=(0.4, 0.9),
-            recombination=0.9,
+            strategy="best1bin",
+            mutation=(0.35, 0.8),
+            recombination=0.7,
             init=population,
             maxiter=simulations // POPULATION - 1,
             tol=0,
