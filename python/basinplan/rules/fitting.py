@@ -43,7 +43,7 @@ class Effort:
 THOROUGH = Effort(simulations=7000, fewest=1200, work=8e9)
 BRISK = Effort(simulations=1800, fewest=500, work=1e9)
 # The shares of that for a fit that starts from a neighbour's rules, and for one on half the record.
-# The last gains of a long search come from the record's own droughts, and unseen years do not show them.
+# A long search ends by fitting the record's own droughts, which unseen years do not reward.
 _WARM_EFFORT = 0.5
 _HALF_EFFORT = 0.35
 

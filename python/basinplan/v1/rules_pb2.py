@@ -26,7 +26,7 @@ from basinplan.v1 import results_pb2 as basinplan_dot_v1_dot_results__pb2
 from basinplan.v1 import study_pb2 as basinplan_dot_v1_dot_study__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62\x61sinplan/v1/rules.proto\x12\x0c\x62\x61sinplan.v1\x1a\x1a\x62\x61sinplan/v1/results.proto\x1a\x18\x62\x61sinplan/v1/study.proto\"\x9c\x03\n\x0b\x46ittedRules\x12!\n\x05rules\x18\x01 \x03(\x0b\x32\x12.basinplan.v1.Rule\x12\x16\n\x0eshortage_index\x18\x02 \x01(\x01\x12\x16\n\x0estandard_index\x18\x03 \x01(\x01\x12\x13\n\x0blower_bound\x18\x04 \x01(\x01\x12\x19\n\x0cunseen_index\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\"\n\x15unseen_standard_index\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x0crunning_cost\x18\x07 \x01(\x01\x12\x1d\n\x15standard_running_cost\x18\x08 \x01(\x01\x12&\n\x05sizes\x18\t \x03(\x0b\x32\x17.basinplan.v1.SizedWork\x12\x1b\n\x0eshortage_price\x18\n \x01(\x01H\x02\x88\x01\x01\x12\x12\n\x05phase\x18\x0b \x01(\x05H\x03\x88\x01\x01\x12\x10\n\x08warnings\x18\x0c \x03(\tB\x0f\n\r_unseen_indexB\x18\n\x16_unseen_standard_indexB\x11\n\x0f_shortage_priceB\x08\n\x06_phaseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62\x61sinplan/v1/rules.proto\x12\x0c\x62\x61sinplan.v1\x1a\x1a\x62\x61sinplan/v1/results.proto\x1a\x18\x62\x61sinplan/v1/study.proto\"\x9d\x03\n\x0b\x46ittedRules\x12!\n\x05rules\x18\x01 \x03(\x0b\x32\x12.basinplan.v1.Rule\x12\x16\n\x0eshortage_index\x18\x02 \x01(\x01\x12\x16\n\x0estandard_index\x18\x03 \x01(\x01\x12\x13\n\x0blower_bound\x18\x04 \x01(\x01\x12\x19\n\x0cunseen_index\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\"\n\x15unseen_standard_index\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x0crunning_cost\x18\x07 \x01(\x01\x12\x1d\n\x15standard_running_cost\x18\x08 \x01(\x01\x12\'\n\x05sizes\x18\t \x03(\x0b\x32\x18.basinplan.v1.NamedValue\x12\x1b\n\x0eshortage_price\x18\n \x01(\x01H\x02\x88\x01\x01\x12\x12\n\x05phase\x18\x0b \x01(\x05H\x03\x88\x01\x01\x12\x10\n\x08warnings\x18\x0c \x03(\tB\x0f\n\r_unseen_indexB\x18\n\x16_unseen_standard_indexB\x11\n\x0f_shortage_priceB\x08\n\x06_phaseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,5 +34,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'basinplan.v1.rules_pb2', _g
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_FITTEDRULES']._serialized_start=97
-  _globals['_FITTEDRULES']._serialized_end=509
+  _globals['_FITTEDRULES']._serialized_end=510
 # @@protoc_insertion_point(module_scope)

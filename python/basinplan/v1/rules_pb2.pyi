@@ -63,7 +63,7 @@ class FittedRules(_message.Message):
         """As in Study.rules. Empty if no rules beat standard operation."""
 
     @_builtins.property
-    def sizes(self) -> _containers.RepeatedCompositeFieldContainer[_results_pb2.SizedWork]:
+    def sizes(self) -> _containers.RepeatedCompositeFieldContainer[_results_pb2.NamedValue]:
         """The sizes that stand in the phase."""
 
     @_builtins.property
@@ -81,7 +81,7 @@ class FittedRules(_message.Message):
         unseen_standard_index: _builtins.float | None = ...,
         running_cost: _builtins.float = ...,
         standard_running_cost: _builtins.float = ...,
-        sizes: _abc.Iterable[_results_pb2.SizedWork] | None = ...,
+        sizes: _abc.Iterable[_results_pb2.NamedValue] | None = ...,
         shortage_price: _builtins.float | None = ...,
         phase: _builtins.int | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
