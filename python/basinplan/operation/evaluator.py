@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +22,7 @@ from basinplan.operation.forecast import default_look_ahead
 from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.performance import measure
 from basinplan.operation.requests import Request, Solves
-from basinplan.operation.results import Design, Operation
+from basinplan.operation.results import Design, Operation, Performance, Schedule
 from basinplan.operation.rule_sets import RuleSets
 from basinplan.operation.schedules import build_schedule
 from basinplan.operation.tasks import batches
@@ -181,40 +181,47 @@ class Evaluator:
         own = 0 if scenario is None else [s.name for s in study.scenarios].index(scenario)
         detailed = schedule or performance
 
+        labels: dict[str, Any] = {"operation": operation}
+        if not bound and not OPERATIONS[operation].foresight:
+            labels["marginal_values"] = {}
+        year = study.phase_years[shown] if study.phases else None
+
         def operate(rows: slice) -> Iterator[Design]:
             results = [
-                one._operate(
+                phases[k]._operate(
                     request.of_designs(rows),
                     own if detailed and k == shown else None,
                     bound,
                     cancel,
                 )
-                for k, (one, request) in enumerate(zip(phases, requests, strict=True))
+                for k, request in enumerate(requests)
             ]
             evaluations = [evaluation for evaluation, _ in results]
             designs = self.describe_programmes(wanted.sizes[rows], wanted.built[rows], evaluations)
-            designs = [replace(design, operation=operation) for design in designs]
-            if not bound and not OPERATIONS[operation].foresight:
-                designs = [replace(design, marginal_values={}) for design in designs]
             if not detailed:
-                yield from designs
+                yield from (replace(design, **labels) for design in designs)
                 return
-            basin, (evaluation, flows) = phases[shown]._basin, results[shown]
-            future = basin.study.scenarios[own]
-            rivers = basin.study.rivers(future)
-            year = study.phase_years[shown] if study.phases else None
-            for design, standing, arc_flows in zip(designs, evaluation.sizes, flows, strict=True):
-                raise_if_set(cancel)
-                volumes = build_schedule(basin.study, basin.lowering, future, rivers, arc_flows)
-                measures = measure(basin.study, standing, future, volumes, rivers.min_flow)
+            details = phases[shown]._details(own, *results[shown], cancel)
+            for design, (volumes, measures) in zip(designs, details, strict=True):
                 yield replace(
                     design,
+                    **labels,
                     schedule=volumes if schedule else None,
                     performance=replace(measures, phase=year) if performance else None,
                 )
 
         parts = batches(self._basin, len(wanted), schedules=detailed)
         return (design for rows in parts for design in operate(rows))
+
+    def _details(
+        self, shown: int, evaluation: Evaluation, flows: Sequence[Floats], cancel: Cancel | None
+    ) -> Iterator[tuple[Schedule, Performance]]:
+        study, scenario = self.study, self.study.scenarios[shown]
+        rivers = study.rivers(scenario)
+        for sizes, arc_flows in zip(evaluation.sizes, flows, strict=True):
+            raise_if_set(cancel)
+            schedule = build_schedule(study, self._basin.lowering, scenario, rivers, arc_flows)
+            yield schedule, measure(study, sizes, scenario, schedule, rivers.min_flow)
 
     def _last_phase(self) -> Self:
         return self.under(phase=len(self.study.phases) - 1) if self.study.phases else self
