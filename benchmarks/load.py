@@ -31,11 +31,11 @@ from basinplan.examples import example_path
 from basinplan.reading.loading import with_search
 from basinplan.service.channel import check_health
 from basinplan.service.parts import join_updates
-from basinplan.service.result_messages import design_to_message
+from basinplan.service.messages import to_message
 from basinplan.service.settings import Address
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1.planner_pb2_grpc import PlannerServiceStub
-from basinplan.v1.results_pb2 import STOP_REASON_CANCELLED, Update
+from basinplan.v1.results_pb2 import STOP_REASON_CANCELLED, Design, Update
 
 SEARCHES = [(method, seed) for method in ("guided", "classic") for seed in (0, 1)]
 # Short runs, so that starting, ending and watching are a large share of the work.
@@ -54,7 +54,7 @@ class Load:
         self.study, self.address, self.runs = study, address, runs
         self.fronts = {
             (method, seed): [
-                [design_to_message(design) for design in update.front]
+                [to_message(design, Design) for design in update.front]
                 for update in basinplan.iter_plan(study, method=method, seed=seed)
             ]
             for method, seed in SEARCHES
