@@ -30,8 +30,8 @@ import basinplan
 from basinplan.examples import example_path
 from basinplan.reading.loading import with_search
 from basinplan.service.channel import check_health
-from basinplan.service.parts import join_updates
 from basinplan.service.messages import to_message
+from basinplan.service.parts import join_updates
 from basinplan.service.settings import Address
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1.planner_pb2_grpc import PlannerServiceStub

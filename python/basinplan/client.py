@@ -73,6 +73,7 @@ class Client:
         schedule: bool = False,
         scenario: str | None = None,
         phase: int | None = None,
+        bound: bool = True,
     ) -> list[Design]:
         """As `basinplan.evaluate`."""
         request = pb.EvaluateDesignsRequest(
@@ -83,6 +84,7 @@ class Client:
             schedule=schedule,
             scenario=scenario,
             phase=_whole(phase, "phase"),
+            skip_bound=not bound,
         )
         return (
             _designs(self._connection.stream("EvaluateDesigns", request)) if request.designs else []

@@ -1,13 +1,16 @@
 """What a client with only the proto files can send and get."""
 
+import gzip
 import json
 
 import pytest
+from google.protobuf import json_format
 from grpc import StatusCode
 
 import basinplan
 from basinplan.service import responses
 from basinplan.v1 import planner_pb2 as pb
+from tests.cli.running import run
 from tests.service.support import assert_same_updates, fails_with, small_study
 
 TEXT = """
@@ -62,6 +65,25 @@ def test_the_server_opens_no_path_that_a_text_names(server, path):
     request = pb.ValidateStudyRequest(study={"source": {"text": text}}, return_faults=True)
     (fault,) = server.stub.ValidateStudy(request).faults
     assert "q.csv" in fault.description
+
+
+def test_the_limit_on_size_holds_after_unpacking(serve):
+    stub = serve(max_message_mib=1).stub
+    packed = source("q.csv.gz", gzip.compress(RECORD))
+    assert stub.ValidateStudy(pb.ValidateStudyRequest(study=packed)).periods == 6
+    swollen = source("q.csv.gz", gzip.compress(RECORD + b"\n" * (2 << 20)))
+    with fails_with(StatusCode.INVALID_ARGUMENT) as failure:
+        stub.StartRun(pb.StartRunRequest(study=swollen))
+    assert "1 MiB" in failure.value.details()
+
+
+@pytest.mark.parametrize("flags", [(), ("--text",)])
+def test_the_printed_request_starts_the_same_run(server, path, flags):
+    printed = run("request", path, *flags).out
+    started = server.stub.StartRun(json_format.Parse(printed, pb.StartRunRequest())).run
+    local = basinplan.plan(basinplan.load_study(path))
+    assert server.client.wait_run(started.id).front == local.front
+    assert ("source" in json.loads(printed)["study"]) == bool(flags)
 
 
 def test_a_report_comes_in_chunks_as_the_files_of_a_local_one(server, tmp_path, monkeypatch):

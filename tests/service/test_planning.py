@@ -41,6 +41,18 @@ def test_a_design_keeps_its_prices_and_years(server, document, extras, options):
     assert remote[0].running_cost > 0
 
 
+@pytest.mark.parametrize("bound", [True, False])
+def test_a_studys_rules_and_priorities_are_simulated(server, bound):
+    rules = [{"reservoirs": ["Alder", "Birch"], "below": 0.5, "demands": {"Town": 0.7}}]
+    demands = [{"name": "Town", "target": 9, "priority": 1}]
+    study = parse_study(two_dams(rules=rules, demands=demands))
+    (design,) = server.client.evaluate(study, [SIZES], operation="rules", bound=bound)
+    assert [design] == basinplan.evaluate(study, [SIZES], operation="rules", bound=bound)
+    assert (design.lower_bound > 0) == bound
+    (standard,) = server.client.evaluate(study, [SIZES], operation="standard")
+    assert design.shortage_index != standard.shortage_index
+
+
 def test_the_flags_for_a_programme_reach_the_server(server, tmp_path):
     sizes = "--size", "Alder=7", "--size", "Birch=3", "--built", "Alder=2040"
     command = "evaluate", saved(with_phases(), tmp_path), *sizes, "--json"

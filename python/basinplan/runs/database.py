@@ -106,6 +106,17 @@ class Database:
         with self._read_lock, _store_errors():
             return self._reader.execute(query, values).fetchall()
 
+    def read_study(self, run_id: str, start: int, length: int) -> bytes | None:
+        """Some bytes of a run's study, without loading the rest. None if there is no such run."""
+        with self._read_lock, _store_errors(), self._reader:
+            self._reader.execute("BEGIN")
+            query = "SELECT rowid FROM studies WHERE run = ?"
+            if (row := self._reader.execute(query, (run_id,)).fetchone()) is None:
+                return None
+            with self._reader.blobopen("studies", "message", row[0], readonly=True) as blob:
+                blob.seek(min(start, len(blob)))
+                return blob.read(length)
+
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         """On leaving, the block's changes are on disk, or none of them is."""

@@ -145,9 +145,10 @@ class Store:
         query = "SELECT id, crashes FROM runs WHERE state = 'queued' ORDER BY number"
         return {row["id"]: row["crashes"] for row in self._database.read(query)}
 
-    def study(self, run_id: str, start: int = 0, length: int = 2**31 - 1) -> bytes:
-        query = "SELECT substr(message, ?, ?) FROM studies WHERE run = ?"
-        return self._blob(query, run_id, start + 1, length, run_id)
+    def study(self, run_id: str, start: int = 0, length: int = 1 << 30) -> bytes:
+        if (part := self._database.read_study(run_id, start, length)) is None:
+            raise NoSuchRunError(run_id)
+        return part
 
     def checkpoint(self, run_id: str) -> bytes | None:
         rows = self._database.read("SELECT state FROM checkpoints WHERE run = ?", run_id)
@@ -156,7 +157,9 @@ class Store:
     def update(self, run_id: str, generation: int) -> bytes:
         """The update of a generation that the run has reached."""
         query = "SELECT message FROM updates WHERE run = ? AND generation = ?"
-        return self._blob(query, run_id, run_id, generation)
+        if not (rows := self._database.read(query, run_id, generation)):
+            raise NoSuchRunError(run_id)
+        return bytes(rows[0][0])
 
     def _runs(self, condition: str, *values: object) -> list[tuple[int, Run]]:
         """Runs as they stand now, each with its number."""
@@ -182,11 +185,6 @@ class Store:
     def _finish_deletions(self) -> None:
         for row in self._database.read("SELECT run FROM updates EXCEPT SELECT id FROM runs"):
             self._delete_updates(row["run"])
-
-    def _blob(self, query: str, run_id: str, *values: object) -> bytes:
-        if not (rows := self._database.read(query, *values)):
-            raise NoSuchRunError(run_id)
-        return bytes(rows[0][0])
 
 
 def _change(database: sqlite3.Connection, run_id: str, **columns: object) -> None:

@@ -58,7 +58,10 @@ class Memory:
 
 
 class TimeLimit:
-    """Sets `cancel` once the blocks run under `counting` have taken `seconds` in all."""
+    """Sets `cancel` once the blocks run under `counting` have taken `seconds` in all.
+
+    A block that raises is not added, so tries during an outage use up nothing.
+    """
 
     def __init__(self, seconds: float | None, cancel: Cancel, spent: float = 0.0) -> None:
         self.is_reached = False
@@ -81,7 +84,7 @@ class TimeLimit:
             yield
         finally:
             timer.cancel()
-            self._spent += time.monotonic() - began
+        self._spent += time.monotonic() - began
 
     def _reach(self) -> None:
         self.is_reached = True

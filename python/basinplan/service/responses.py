@@ -27,6 +27,7 @@ def evaluate_designs(
             look_ahead=optional(request, "look_ahead"),
             schedule=request.schedule,
             scenario=optional(request, "scenario"),
+            bound=not request.skip_bound,
             cancel=call.cancel,
         )
         for position, design in enumerate(designs):

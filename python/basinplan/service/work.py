@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
@@ -13,7 +13,7 @@ from grpc import StatusCode
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.errors import ClusterOutage
 from basinplan.operation.evaluator import Evaluator
-from basinplan.runs.database import DiskFullError, LockedError
+from basinplan.runs.database import DiskFullError, LockedError, UnwritableError
 from basinplan.runs.outcome import cancelled_update
 from basinplan.runs.runner import Runner
 from basinplan.runs.store import Store
@@ -213,6 +213,9 @@ class Work:
             log.warning("run paused: %s", reason, extra=self._about)
             cause = next(label for kind, label in PASSING.items() if isinstance(fault, kind))
             self._metrics.pauses.labels(cause).inc()
+            if not isinstance(fault, UnwritableError):  # a job that waits kills no server
+                with suppress(UnwritableError):
+                    job.store.set_crashes({job.id: job.crashes})
         job.store.mark_paused(job.id, reason)
         self._changed()
 

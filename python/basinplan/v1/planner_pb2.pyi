@@ -171,6 +171,7 @@ class EvaluateDesignsRequest(_message.Message):
     SCHEDULE_FIELD_NUMBER: _builtins.int
     SCENARIO_FIELD_NUMBER: _builtins.int
     PHASE_FIELD_NUMBER: _builtins.int
+    SKIP_BOUND_FIELD_NUMBER: _builtins.int
     operation: _results_pb2.Operation.ValueType
     """How to operate the reservoirs [optimal]."""
     look_ahead: _builtins.int
@@ -181,6 +182,8 @@ class EvaluateDesignsRequest(_message.Message):
     """The scenario whose schedule and performance are sent [the first]."""
     phase: _builtins.int
     """The year of the phase whose schedule and performance are sent [the last]."""
+    skip_bound: _builtins.bool
+    """Simulate without the optimal solve: `lower_bound` is then 0, and there are no marginal values."""
     @_builtins.property
     def study(self) -> _study_pb2.Study:
         """Required."""
@@ -199,10 +202,11 @@ class EvaluateDesignsRequest(_message.Message):
         schedule: _builtins.bool = ...,
         scenario: _builtins.str | None = ...,
         phase: _builtins.int | None = ...,
+        skip_bound: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_look_ahead", b"_look_ahead", "_phase", b"_phase", "_scenario", b"_scenario", "look_ahead", b"look_ahead", "phase", b"phase", "scenario", b"scenario", "study", b"study"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_look_ahead", b"_look_ahead", "_phase", b"_phase", "_scenario", b"_scenario", "designs", b"designs", "look_ahead", b"look_ahead", "operation", b"operation", "phase", b"phase", "scenario", b"scenario", "schedule", b"schedule", "study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_look_ahead", b"_look_ahead", "_phase", b"_phase", "_scenario", b"_scenario", "designs", b"designs", "look_ahead", b"look_ahead", "operation", b"operation", "phase", b"phase", "scenario", b"scenario", "schedule", b"schedule", "skip_bound", b"skip_bound", "study", b"study"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__look_ahead: _TypeAlias = _typing.Literal["look_ahead"]  # noqa: Y015
     _WhichOneofArgType__look_ahead: _TypeAlias = _typing.Literal["_look_ahead", b"_look_ahead"]  # noqa: Y015
