@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ from basinplan.api import FitRules, Method
 from basinplan.faults import Fault, StudyError
 from basinplan.operation.results import Design, Operation
 from basinplan.reading.loading import with_search
+from basinplan.rules.results import FittedRules
 from basinplan.runs.record import Run, RunState, plan_of
 from basinplan.runs.updates import Plan, Update, with_overrides
 from basinplan.service.channel import File, ServerError
@@ -89,6 +90,28 @@ class Client:
         return (
             _designs(self._connection.stream("EvaluateDesigns", request)) if request.designs else []
         )
+
+    def fit_rules(
+        self,
+        study: Study,
+        design: Mapping[str, Any] | None = None,
+        *,
+        phase: int | None = None,
+        seed: int | None = None,
+        on_progress: Callable[[int, int], None] | None = None,
+    ) -> FittedRules:
+        """As `basinplan.fit_rules`."""
+        request = pb.FitRulesRequest(
+            study=study_to_message(study),
+            design=designs_to_messages(study, [{} if design is None else design])[0],
+            phase=_whole(phase, "phase"),
+            seed=_whole(seed, "seed"),
+        )
+        with closing(self._connection.stream("FitRules", request)) as responses:
+            for response in responses:
+                if on_progress and response.HasField("progress"):
+                    on_progress(response.progress.done, response.progress.total)
+        return from_message(FittedRules, response.fitted)
 
     def iter_plan(
         self,

@@ -5,10 +5,11 @@ from grpc import StatusCode
 
 import basinplan
 from basinplan import StudyError, parse_study
+from basinplan.rules.api import fit_rules
 from basinplan.service.study_messages import study_to_message
 from basinplan.v1 import planner_pb2 as pb
 from tests.cli.running import run, saved, two_dams
-from tests.service.support import fails_with
+from tests.service.support import fails_with, long_document
 
 
 def with_money(**changes):
@@ -70,3 +71,35 @@ def test_a_bad_phase_or_price_is_bad_input(server):
         request = pb.EvaluateDesignsRequest(study=study_to_message(study), designs=designs)
         with fails_with(StatusCode.INVALID_ARGUMENT):
             list(server.stub.EvaluateDesigns(request))
+
+
+@pytest.mark.parametrize(
+    ("document", "extras", "options"),
+    [
+        (two_dams(), {}, {"seed": 3}),
+        (with_phases(), {"shortage_price": 0.2, "built": {"Birch": 2040}}, {"phase": 2030}),
+    ],
+)
+def test_fitted_rules_and_their_progress_are_the_local_ones(server, document, extras, options):
+    study, design, here, there = parse_study(document), SIZES | extras, [], []
+    local = fit_rules(study, design, on_progress=lambda *step: here.append(step), **options)
+    remote = server.client.fit_rules(
+        study, design, on_progress=lambda *step: there.append(step), **options
+    )
+    assert (remote, there) == (local, here)
+    assert remote.rules
+    assert there
+
+
+def test_a_fit_names_its_bad_fields_and_stops_when_its_caller_leaves(serve):
+    server = serve(max_runs=1)
+    request = pb.FitRulesRequest(study=study_to_message(parse_study(long_document(30_000))))
+    with fails_with(StatusCode.INVALID_ARGUMENT) as failure:
+        next(server.stub.FitRules(request))
+    assert failure.value.details().startswith("design")
+    request.design.sizes.update(SIZES)
+    fit = server.stub.FitRules(request)
+    assert next(fit).progress.total
+    fit.cancel()
+    # The only thread for evaluations is free again.
+    assert server.client.evaluate(parse_study(two_dams()), [SIZES])

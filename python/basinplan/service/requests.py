@@ -50,18 +50,27 @@ def validate(
 
 
 def checked_designs(
-    request: pb.EvaluateDesignsRequest, settings: Settings
+    message: study_pb2.Study, designs: Sequence[pb.Sizes], operation: int, settings: Settings
 ) -> tuple[Study, Designs]:
     faults = []
-    if not request.designs:
+    if not designs:
         faults.append(Fault("designs", "give at least one design"))
-    if len(request.designs) > limits.MAX_DESIGNS:
-        many = f"{len(request.designs):,} designs are past the limit of {limits.MAX_DESIGNS:,}"
+    if len(designs) > limits.MAX_DESIGNS:
+        many = f"{len(designs):,} designs are past the limit of {limits.MAX_DESIGNS:,}"
         faults.append(Fault("designs", f"{many}: split them over several calls"))
-    if request.operation not in results_pb2.Operation.values():
-        faults.append(Fault("operation", f"{request.operation} is not an Operation"))
-    study = _checked_study(request.study, settings, faults)
-    return study, designs_from_messages(study, request.designs)
+    if operation not in results_pb2.Operation.values():
+        faults.append(Fault("operation", f"{operation} is not an Operation"))
+    study = _checked_study(message, settings, faults)
+    return study, designs_from_messages(study, designs)
+
+
+def checked_design(request: pb.FitRulesRequest, settings: Settings) -> tuple[Study, Designs]:
+    study = _checked_study(request.study, settings)
+    try:
+        return study, designs_from_messages(study, [request.design])
+    except StudyError as error:
+        faults = [Fault(f.place.replace("designs[0]", "design"), f.message) for f in error.faults]
+        raise StudyError(faults) from None
 
 
 def check_plan(

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 
+from basinplan.rules.fitting import fit_study_rules
 from basinplan.runs.store import Store
 from basinplan.service import requests
 from basinplan.service.enums import to_word
@@ -11,14 +12,16 @@ from basinplan.service.parts import PART_BYTES, split, split_schedule
 from basinplan.service.result_messages import scenario_names
 from basinplan.service.stored import stored_plan, stored_study
 from basinplan.v1 import planner_pb2 as pb
-from basinplan.v1 import results_pb2
+from basinplan.v1 import results_pb2, rules_pb2
 
 
 def evaluate_designs(
     request: pb.EvaluateDesignsRequest, call: Call
 ) -> Generator[pb.EvaluateDesignsResponse, None, None]:
     Response = pb.EvaluateDesignsResponse
-    study, wanted = requests.checked_designs(request, call.settings)
+    study, wanted = requests.checked_designs(
+        request.study, request.designs, request.operation, call.settings
+    )
     with call.evaluator(study) as evaluator:
         designs = evaluator.designs(
             wanted,
@@ -36,6 +39,21 @@ def evaluate_designs(
             yield Response(position=position, design=to_message(design, results_pb2.Design))
             for chunk in split_schedule(design.schedule) if design.schedule else ():
                 yield Response(position=position, schedule=chunk)
+
+
+def fit_rules(
+    request: pb.FitRulesRequest, call: Call
+) -> Generator[pb.FitRulesResponse, None, None]:
+    def tell(done: int, total: int) -> None:
+        call.send(pb.FitRulesResponse(progress=pb.FitProgress(done=done, total=total)))
+
+    study, design = requests.checked_design(request, call.settings)
+    phase, seed = optional(request, "phase"), optional(request, "seed")
+    with call.evaluator(study) as evaluator:
+        fitted = fit_study_rules(
+            study, evaluator, design, phase=phase, seed=seed, cancel=call.cancel, progress=tell
+        )
+    yield pb.FitRulesResponse(fitted=to_message(fitted, rules_pb2.FittedRules))
 
 
 def send_report(

@@ -86,6 +86,11 @@ class Planner(PlannerServiceServicer):
     ) -> AsyncIterator[pb.EvaluateDesignsResponse]:
         return self._evaluations.stream(partial(responses.evaluate_designs, request))
 
+    def FitRules(
+        self, request: pb.FitRulesRequest, context: Any
+    ) -> AsyncIterator[pb.FitRulesResponse]:
+        return self._evaluations.stream(partial(responses.fit_rules, request))
+
     async def Plan(self, request: pb.PlanRequest, context: Any) -> AsyncIterator[pb.PlanResponse]:
         questions, send_state = Questions(), request.send_state
         questions.CopyFrom(request.questions)

@@ -4,6 +4,7 @@ isort:skip_file
 The planning service."""
 
 from basinplan.v1 import results_pb2 as _results_pb2
+from basinplan.v1 import rules_pb2 as _rules_pb2
 from basinplan.v1 import study_pb2 as _study_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
@@ -392,6 +393,109 @@ class ScenarioNames(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ScenarioNames: _TypeAlias = ScenarioNames  # noqa: Y015
+
+@_typing.final
+class FitRulesRequest(_message.Message):
+    """A design to find operating rules for."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
+    PHASE_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    phase: _builtins.int
+    """The year of the phase that the rules are for [the last]."""
+    seed: _builtins.int
+    """The same seed gives the same rules [that of Study.search]."""
+    @_builtins.property
+    def study(self) -> _study_pb2.Study:
+        """Required."""
+
+    @_builtins.property
+    def design(self) -> Global___Sizes:
+        """A study with no variable size needs none."""
+
+    def __init__(
+        self,
+        *,
+        study: _study_pb2.Study | None = ...,
+        design: Global___Sizes | None = ...,
+        phase: _builtins.int | None = ...,
+        seed: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_phase", b"_phase", "_seed", b"_seed", "design", b"design", "phase", b"phase", "seed", b"seed", "study", b"study"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_phase", b"_phase", "_seed", b"_seed", "design", b"design", "phase", b"phase", "seed", b"seed", "study", b"study"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__phase: _TypeAlias = _typing.Literal["phase"]  # noqa: Y015
+    _WhichOneofArgType__phase: _TypeAlias = _typing.Literal["_phase", b"_phase"]  # noqa: Y015
+    _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
+    _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__phase) -> _WhichOneofReturnType__phase | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seed) -> _WhichOneofReturnType__seed | None: ...
+
+Global___FitRulesRequest: _TypeAlias = FitRulesRequest  # noqa: Y015
+
+@_typing.final
+class FitRulesResponse(_message.Message):
+    """One item of a fit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    FITTED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> Global___FitProgress:
+        """How far the fit has come."""
+
+    @_builtins.property
+    def fitted(self) -> _rules_pb2.FittedRules:
+        """The result, which is sent last."""
+
+    def __init__(
+        self,
+        *,
+        progress: Global___FitProgress | None = ...,
+        fitted: _rules_pb2.FittedRules | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fitted", b"fitted", "item", b"item", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fitted", b"fitted", "item", b"item", "progress", b"progress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_item: _TypeAlias = _typing.Literal["progress", "fitted"]  # noqa: Y015
+    _WhichOneofArgType_item: _TypeAlias = _typing.Literal["item", b"item"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_item) -> _WhichOneofReturnType_item | None: ...
+
+Global___FitRulesResponse: _TypeAlias = FitRulesResponse  # noqa: Y015
+
+@_typing.final
+class FitProgress(_message.Message):
+    """How far a fit has come."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    done: _builtins.int
+    """Steps finished."""
+    total: _builtins.int
+    """Steps in all."""
+    def __init__(
+        self,
+        *,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FitProgress: _TypeAlias = FitProgress  # noqa: Y015
 
 @_typing.final
 class PlanRequest(_message.Message):

@@ -55,6 +55,11 @@ class PlannerServiceStub(object):
                 request_serializer=basinplan_dot_v1_dot_planner__pb2.EvaluateDesignsRequest.SerializeToString,
                 response_deserializer=basinplan_dot_v1_dot_planner__pb2.EvaluateDesignsResponse.FromString,
                 _registered_method=True)
+        self.FitRules = channel.unary_stream(
+                '/basinplan.v1.PlannerService/FitRules',
+                request_serializer=basinplan_dot_v1_dot_planner__pb2.FitRulesRequest.SerializeToString,
+                response_deserializer=basinplan_dot_v1_dot_planner__pb2.FitRulesResponse.FromString,
+                _registered_method=True)
         self.Plan = channel.unary_stream(
                 '/basinplan.v1.PlannerService/Plan',
                 request_serializer=basinplan_dot_v1_dot_planner__pb2.PlanRequest.SerializeToString,
@@ -130,6 +135,13 @@ class PlannerServiceServicer(object):
 
     def EvaluateDesigns(self, request, context):
         """Solves the given designs. Sends each in turn, followed by its schedule if one is asked for.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FitRules(self, request, context):
+        """Finds operating rules for one design. Sends progress, and last the rules.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -222,6 +234,11 @@ def add_PlannerServiceServicer_to_server(servicer, server):
                     servicer.EvaluateDesigns,
                     request_deserializer=basinplan_dot_v1_dot_planner__pb2.EvaluateDesignsRequest.FromString,
                     response_serializer=basinplan_dot_v1_dot_planner__pb2.EvaluateDesignsResponse.SerializeToString,
+            ),
+            'FitRules': grpc.unary_stream_rpc_method_handler(
+                    servicer.FitRules,
+                    request_deserializer=basinplan_dot_v1_dot_planner__pb2.FitRulesRequest.FromString,
+                    response_serializer=basinplan_dot_v1_dot_planner__pb2.FitRulesResponse.SerializeToString,
             ),
             'Plan': grpc.unary_stream_rpc_method_handler(
                     servicer.Plan,
@@ -339,6 +356,33 @@ class PlannerService(object):
             '/basinplan.v1.PlannerService/EvaluateDesigns',
             basinplan_dot_v1_dot_planner__pb2.EvaluateDesignsRequest.SerializeToString,
             basinplan_dot_v1_dot_planner__pb2.EvaluateDesignsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FitRules(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/basinplan.v1.PlannerService/FitRules',
+            basinplan_dot_v1_dot_planner__pb2.FitRulesRequest.SerializeToString,
+            basinplan_dot_v1_dot_planner__pb2.FitRulesResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -48,6 +48,8 @@ class PlannerServiceStub:
     """Checks a study without solving it."""
     EvaluateDesigns: _grpc.UnaryStreamMultiCallable[_planner_pb2.EvaluateDesignsRequest, _planner_pb2.EvaluateDesignsResponse]
     """Solves the given designs. Sends each in turn, followed by its schedule if one is asked for."""
+    FitRules: _grpc.UnaryStreamMultiCallable[_planner_pb2.FitRulesRequest, _planner_pb2.FitRulesResponse]
+    """Finds operating rules for one design. Sends progress, and last the rules."""
     Plan: _grpc.UnaryStreamMultiCallable[_planner_pb2.PlanRequest, _planner_pb2.PlanResponse]
     """Searches for the front, sending an update each generation. The search ends with the call, and
     nothing is kept.
@@ -98,6 +100,8 @@ class PlannerServiceAsyncStub(PlannerServiceStub):
     """Checks a study without solving it."""
     EvaluateDesigns: _aio.UnaryStreamMultiCallable[_planner_pb2.EvaluateDesignsRequest, _planner_pb2.EvaluateDesignsResponse]  # type: ignore[assignment]
     """Solves the given designs. Sends each in turn, followed by its schedule if one is asked for."""
+    FitRules: _aio.UnaryStreamMultiCallable[_planner_pb2.FitRulesRequest, _planner_pb2.FitRulesResponse]  # type: ignore[assignment]
+    """Finds operating rules for one design. Sends progress, and last the rules."""
     Plan: _aio.UnaryStreamMultiCallable[_planner_pb2.PlanRequest, _planner_pb2.PlanResponse]  # type: ignore[assignment]
     """Searches for the front, sending an update each generation. The search ends with the call, and
     nothing is kept.
@@ -157,6 +161,14 @@ class PlannerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_planner_pb2.EvaluateDesignsResponse], _abc.AsyncIterator[_planner_pb2.EvaluateDesignsResponse]]:
         """Solves the given designs. Sends each in turn, followed by its schedule if one is asked for."""
+
+    @_abc_1.abstractmethod
+    def FitRules(
+        self,
+        request: _planner_pb2.FitRulesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_planner_pb2.FitRulesResponse], _abc.AsyncIterator[_planner_pb2.FitRulesResponse]]:
+        """Finds operating rules for one design. Sends progress, and last the rules."""
 
     @_abc_1.abstractmethod
     def Plan(
