@@ -50,7 +50,7 @@ def as_text(value: object) -> object:
     return str(value) if is_number else value
 
 
-def _visible(text: str) -> str:
+def _not_blank(text: str) -> str:
     if not text.strip() or "\0" in text:
         raise Refusal(f"{shown(text)} is blank or holds a null character")
     return text
@@ -91,7 +91,7 @@ Name = Annotated[
     str,
     Field(strict=True, max_length=limits.MAX_NAME_LENGTH),
     BeforeValidator(as_text),
-    AfterValidator(_visible),
+    AfterValidator(_not_blank),
     WithJsonSchema({"type": ["string", "number"]}),
 ]
 Date = Annotated[date, BeforeValidator(_as_date)]

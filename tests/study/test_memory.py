@@ -25,7 +25,8 @@ estimates = []
 for document in documents:
     before = peak()
     study = basinplan.parse_study(document)
-    basinplan.evaluate(study, [dict.fromkeys(study.size_names, n) for n in range(1, 9)], schedule=True, threads=1)
+    designs = [dict.fromkeys(study.size_names, n) for n in range(1, 9)]
+    basinplan.evaluate(study, designs, schedule=True, threads=1)
     estimates.append(run_memory(study, 1))
 print(estimates[1] - estimates[0], peak() - before)
 """

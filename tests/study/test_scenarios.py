@@ -13,7 +13,7 @@ from tests.records.samples import assert_says, lake, refusal, study
 def coded(step, scenarios, start=date(2001, 1, 1), end=date(2008, 12, 31)):
     """Two sites whose daily flow spells the year (in thousands) and the day of the year."""
     edges = period_edges(start, end, step)
-    middles = edges[:-1] + (np.diff(edges) - 1) // 2
+    middles = edges[:-1] + (np.diff(edges) - np.timedelta64(1, "D")) // 2
     years = middles.astype("M8[Y]")
     flows = (1000 * (years.astype(int) - 30) + (middles - years).astype(int)) * lengths(edges)
     document = lake({"start": start, "end": end, "step": step}, inflow=flows)

@@ -139,7 +139,7 @@ def _study(
         log.warn(("units", "volume"), f"not given, so plain volumes are {series.volume.name}")
     spec.name = spec.name or default_name[: limits.MAX_NAME_LENGTH]
     spec.units = Units(volume=series.volume.name, currency=units.currency)
-    spec.search = spec.search or SearchSettings()
+    spec.search = spec.search or SearchSettings.model_construct()
     study = Study(
         name=spec.name,
         volume_unit=series.volume.name,
@@ -149,7 +149,7 @@ def _study(
         junctions=junctions,
         demands=demands,
         links=links,
-        scenarios=scenarios or (Scenario(name="base"),),
+        scenarios=scenarios or (Scenario.model_construct(name="base"),),
         search=spec.search,
         rules=rules,
         economics=spec.economics,

@@ -15,7 +15,7 @@ from basinplan.records.periods import DAY, Days, add_months, lengths, year_edges
 class Years:
     """The study's periods, arranged by year and by time of year.
 
-    A period borrows the flow of the period that holds its middle day in the year drawn. That is the
+    A period takes the flow of the period that holds its middle day in the year drawn. That is the
     same day, dekad or month; for weeks, which drift through the calendar, it is the nearest one.
     """
 
@@ -27,14 +27,14 @@ class Years:
         self.days = lengths(edges)
         middles = edges[:-1] + (np.diff(edges) - DAY) // 2
         self.year_of = np.searchsorted(starts, middles, side="right") - 1
-        # Times of year are told apart in a leap year, which has them all.
+        # A time of year is a month and a day, numbered as if every month had 31 days.
         months = middles.astype("M8[M]")
         slots = months.astype(np.int64) % 12 * 31 + (middles - months.astype("M8[D]")) // DAY
         _, examples, self.season_of = np.unique(slots, return_index=True, return_inverse=True)
         shifts = np.arange(self.whole)[:, None] - self.year_of[examples]
         same_days = add_months(middles[examples], 12 * shifts)
-        # (whole years, times of year): the period to borrow from.
-        self.lenders = np.maximum(np.searchsorted(edges, same_days, side="right") - 1, 0)
+        # (whole years, times of year): the period whose flow is taken.
+        self.sources = np.maximum(np.searchsorted(edges, same_days, side="right") - 1, 0)
 
     def draw(self, seed: int, number: int, block_years: int) -> NDArray[np.int64]:
         """The record's year for each year of one future.
@@ -67,8 +67,8 @@ class Future(Mapping[str, Floats]):
             return self.kept[name]
         record, years = self.records[name], self.years
         drawn = years.draw(self.seed, self.number, self.block_years)
-        lenders = years.lenders[drawn[years.year_of], years.season_of]
-        return np.asarray(record[lenders] * (years.days / years.days[lenders]))
+        sources = years.sources[drawn[years.year_of], years.season_of]
+        return np.asarray(record[sources] * (years.days / years.days[sources]))
 
     def __iter__(self) -> Iterator[str]:
         yield from self.records

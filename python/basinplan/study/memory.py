@@ -8,7 +8,7 @@ import os
 
 from basinplan.study.model import Study
 
-_FIXED_BYTES = 96 * 2**20  # the search, its libraries, and the report
+FIXED_BYTES = 96 * 2**20  # mostly libraries, which the runs of one process share
 _SOLVER_BYTES = 2 * 2**30  # past this the solver uses fewer lanes, but never less than one
 _BATCH_BYTES = 256 * 2**20  # inflow and results in batches, whose size the evaluator bounds
 _LANES = 8  # designs that one thread solves at once
@@ -40,4 +40,4 @@ def run_memory(study: Study, threads: int | None = None) -> int:
     schedules = 8 * arcs
     jobs = study.search.population * len(study.scenarios)
     batches = min(_BATCH_BYTES, column * nodes * len(study.scenarios) + 64 * arcs * jobs)
-    return _FIXED_BYTES + column * (model + inputs + schedules) + solver + batches
+    return FIXED_BYTES + column * (model + inputs + schedules) + solver + batches

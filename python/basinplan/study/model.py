@@ -46,7 +46,7 @@ class Calendar:
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """A series as it was given, and what it comes to."""
+    """How a series was written, and its total, for `validate` and the warnings."""
 
     route: Route
     element: str  # such as "reservoir 'Upper'"
