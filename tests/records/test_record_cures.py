@@ -104,7 +104,7 @@ def test_offered_cures_lead_to_the_right_numbers(records):
     assert cured > len(SEEDS) / 2
 
 
-@pytest.mark.parametrize("cell", ["", "A", "NA", "-999"])
+@pytest.mark.parametrize("cell", ["", "A", "NA", "-999", "09:00", "01X3"])
 @pytest.mark.parametrize("keys", [{}, {"missing": "zero"}, {"negative": "zero"}])
 def test_a_column_with_no_numbers_is_never_zeroed(records, cell, keys):
     message = records.refusal(table("date,flow,a,b,c", f"{{d}},{cell},1,P,2"), **keys)

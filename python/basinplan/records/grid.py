@@ -3,13 +3,12 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from itertools import accumulate, pairwise
 from numbers import Real
-from pathlib import Path
 
 from basinplan.faults import Refusal
 from basinplan.records.aligned import align, header_of
@@ -60,15 +59,6 @@ class Grid:
 
     def cells(self, row: int) -> list[str]:
         return [cell.strip() for cell in self.rows[row]] if self.separator else self.rows[row]
-
-
-def read_grids(
-    path: Path, name: str, encoding: str | None, words: Sequence[str], of: Callable[[str], str]
-) -> dict[str, Grid]:
-    """The former home of `formats.read_grids`."""
-    from basinplan.records import formats
-
-    return formats.read_grids(path, name, encoding, words, of)
 
 
 def cell_text(value: object) -> str:

@@ -20,7 +20,7 @@ from basinplan.records.spans import Spans
 from basinplan.records.steps import Counts
 from basinplan.records.table import MOST_COLUMNS
 from basinplan.records.text import folded
-from basinplan.records.units import Unit
+from basinplan.records.units import Unit, find_unit
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,10 @@ class Cleaner:
         if unsaved := [entry for entry in in_sheet if entries.cells[entry] == UNSAVED]:
             raise Refusal(f"{entries.place(unsaved[0])}: {NO_SAVED_VALUE}")
         cells = map(entries.cells.__getitem__, self._spans.dated)
-        if not any(re.match(r"\W*\d", cell) or is_number(cell) for cell in cells):
-            raise Refusal(f"{self._column()} holds no numbers; {self._other_columns()}")
+        if not any(is_number(cell) or _has_unit(cell) for cell in cells):
+            first = entries.cells[self._spans.dated[0]]
+            example = f" (its first cell is {shown(str(first))})" if first else ""
+            raise Refusal(f"{self._column()} holds no numbers{example}; {self._other_columns()}")
 
     def _check_has_readings(self, values: Floats) -> None:
         """Filling every gap of a column that is all gaps would make the whole series up."""
@@ -225,3 +227,8 @@ class Cleaner:
 
 def _negative_codes(values: Floats) -> list[float]:
     return list(filter(is_code, np.unique(values[values <= -99]).tolist()))
+
+
+def _has_unit(cell: str) -> bool:
+    """Whether a unit follows a digit, as in `12.5 m3/s`."""
+    return any(find_unit(cell[digit.end() :]) for digit in re.finditer(r"\d", cell[:40]))
