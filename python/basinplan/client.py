@@ -4,7 +4,6 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from itertools import groupby, islice
 from numbers import Integral
@@ -19,16 +18,15 @@ from basinplan.runs.record import Run, RunState, plan_of
 from basinplan.runs.updates import Plan, Update, with_overrides
 from basinplan.service.channel import File, ServerError
 from basinplan.service.connection import RETRY_PAUSE_SECONDS, Connection
-from basinplan.service.design_messages import designs_to_messages
+from basinplan.service.design_messages import designs_to_messages, join_designs
 from basinplan.service.enums import to_number
 from basinplan.service.following import OnClosing, RemoteSearch, read_updates, tell_state
 from basinplan.service.messages import from_message
-from basinplan.service.parts import join_schedule
 from basinplan.service.run_messages import run_from_message
 from basinplan.service.study_messages import study_from_message, study_to_message
 from basinplan.study.model import Study
 from basinplan.v1 import planner_pb2 as pb
-from basinplan.v1 import results_pb2, study_pb2
+from basinplan.v1 import results_pb2, rules_pb2, study_pb2
 
 __all__ = ["Client", "Run", "ServerError"]
 
@@ -88,7 +86,9 @@ class Client:
             skip_bound=not bound,
         )
         return (
-            _designs(self._connection.stream("EvaluateDesigns", request)) if request.designs else []
+            join_designs(self._connection.stream("EvaluateDesigns", request))
+            if request.designs
+            else []
         )
 
     def fit_rules(
@@ -107,11 +107,13 @@ class Client:
             phase=_whole(phase, "phase"),
             seed=_whole(seed, "seed"),
         )
+        fitted = rules_pb2.FittedRules()
         with closing(self._connection.stream("FitRules", request)) as responses:
             for response in responses:
+                fitted.MergeFrom(response.fitted)
                 if on_progress and response.HasField("progress"):
                     on_progress(response.progress.done, response.progress.total)
-        return from_message(FittedRules, response.fitted)
+        return from_message(FittedRules, fitted)
 
     def iter_plan(
         self,
@@ -266,21 +268,6 @@ def _settings(*values: object) -> dict[str, object]:
 def _final_plan(updates: Iterable[Update]) -> Plan:
     (plan,) = (update.plan for update in updates if update.plan is not None)
     return plan
-
-
-def _designs(responses: Iterable[pb.EvaluateDesignsResponse]) -> list[Design]:
-    scenarios: list[str] = []
-    designs = []
-    for _, group in groupby(responses, key=lambda response: response.position):
-        chunks = []
-        for response in group:
-            scenarios += response.scenario_names.names
-            if response.HasField("design"):
-                design = from_message(Design, response.design, scenarios)
-            elif response.HasField("schedule"):
-                chunks.append(response.schedule)
-        designs.append(replace(design, schedule=join_schedule(chunks)))
-    return designs
 
 
 def _choice(enum: Any, words: Any, word: str, place: str) -> Any:

@@ -1,5 +1,6 @@
 """What one caller, or one run, can take of a server."""
 
+import re
 import subprocess
 import sys
 import threading
@@ -160,8 +161,21 @@ def test_a_study_that_needs_too_much_memory_is_refused_or_fails_alone(serve, tmp
     assert client.plan(STUDY).front
 
 
+def test_a_small_request_for_a_huge_study_is_refused_by_a_capped_server(serve, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("resource"), "getrlimit", lambda _: (8 << 30, 8 << 30))
+    study = small_study(
+        time={"periods": 400_000},
+        reservoirs=[{"name": f"r{k}", "capacity": 9, "inflow": 1} for k in range(42)],
+        links=[{"name": "main", "from": "r0", "to": "Town"}],
+    )
+    with pytest.raises(ServerError, match="MiB of memory") as failure:
+        serve().client.start_run(study)
+    assert int(re.search(r"allows ([\d,]+)", str(failure.value))[1].replace(",", "")) <= 6144
+
+
 def test_runs_that_do_not_fit_together_take_turns(serve, turnstile, monkeypatch):
-    monkeypatch.setattr(resources, "memory_limit", lambda: 2 * resources.run_memory(STUDY, 1))
+    just_enough = (resources.run_memory(STUDY, 1) + 1) / resources.SOLVING_SHARE
+    monkeypatch.setattr(resources, "memory_limit", lambda: just_enough)
     client = serve(threads=1).client
     ids = [client.start_run(STUDY).id for _ in range(2)]
     assert "MiB" in wait_until(lambda: "".join(r.pause_reason or "" for r in client.list_runs()))

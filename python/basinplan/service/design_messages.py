@@ -1,11 +1,16 @@
-"""Designs to solve as messages, and back."""
+"""The designs of an evaluation: as they are sent, and as they come back solved."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 from basinplan.faults import Fault, StudyError
+from basinplan.operation.results import Design
 from basinplan.reading.designs import checked_designs
+from basinplan.service.messages import from_message
+from basinplan.service.parts import join_schedule
 from basinplan.study.designs import BUILT, PRICE, Designs
 from basinplan.study.model import Study
 from basinplan.v1 import planner_pb2 as pb
@@ -43,3 +48,19 @@ def designs_from_messages(study: Study, messages: Iterable[pb.Sizes]) -> Designs
             extras[PRICE] = dict(message.phase_prices)
         mappings.append(extras | dict(message.sizes))
     return checked_designs(study, mappings)
+
+
+def join_designs(responses: Iterable[pb.EvaluateDesignsResponse]) -> list[Design]:
+    """The solved designs, each with its schedule."""
+    scenarios: list[str] = []
+    designs = []
+    for _, group in groupby(responses, key=lambda response: response.position):
+        chunks = []
+        for response in group:
+            scenarios += response.scenario_names.names
+            if response.HasField("design"):
+                design = from_message(Design, response.design, scenarios)
+            elif response.HasField("schedule"):
+                chunks.append(response.schedule)
+        designs.append(replace(design, schedule=join_schedule(chunks)))
+    return designs

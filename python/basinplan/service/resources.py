@@ -10,10 +10,10 @@ from pathlib import Path
 
 from grpc import StatusCode
 
-from basinplan.limits import estimated_memory
 from basinplan.operation.cancel import Cancel
 from basinplan.service.errors import BusyError, CallError
 from basinplan.service.settings import Settings
+from basinplan.study.memory import FIXED_BYTES, run_memory
 from basinplan.study.model import Study
 
 # Of the server's memory, the share for solving. The rest is for the program and for requests.
@@ -27,17 +27,18 @@ class Memory:
         self._threads = settings.threads
         total = SOLVING_SHARE * memory_limit()
         chosen = settings.max_run_memory_mib
-        self.for_one = total if chosen is None else chosen << 20
-        self._free = max(total, self.for_one)
+        self._for_one = total if chosen is None else chosen << 20
+        # Each estimate includes the libraries, which all the work shares.
+        self._free = max(total, self._for_one) - FIXED_BYTES
         self._lock = threading.Lock()
 
     def check(self, study: Study) -> int:
         """The bytes that work on the study takes, unless that is more than is allowed."""
-        if (needed := run_memory(study, self._threads)) > self.for_one:
+        if (needed := run_memory(study, self._threads)) > self._for_one:
             raise CallError(
                 StatusCode.RESOURCE_EXHAUSTED,
                 f"the study needs about {needed >> 20:,} MiB of memory, and this server allows "
-                f"{int(self.for_one) >> 20:,} (--max-run-memory-mib): use a longer time step, "
+                f"{int(self._for_one) >> 20:,} (--max-run-memory-mib): use a longer time step, "
                 "fewer periods or reservoirs, or a larger server",
             )
         return needed
@@ -45,7 +46,7 @@ class Memory:
     @contextmanager
     def reserved(self, study: Study) -> Iterator[None]:
         """Raises BusyError while other work has the memory."""
-        needed = self.check(study)
+        needed = self.check(study) - FIXED_BYTES
         with self._lock:
             if needed > self._free:
                 raise BusyError(f"other work has the {needed >> 20:,} MiB that this study needs")
@@ -89,12 +90,6 @@ class TimeLimit:
     def _reach(self) -> None:
         self.is_reached = True
         self._cancel.set()
-
-
-def run_memory(study: Study, threads: int | None) -> int:
-    kinds = "reservoirs", "junctions", "demands", "links"
-    counts = {kind: len(getattr(study, kind)) for kind in kinds}
-    return estimated_memory(periods=study.calendar.periods, listed_series=0, **counts)
 
 
 def memory_limit(root: Path = Path("/")) -> float:

@@ -53,7 +53,7 @@ def fit_rules(
         fitted = fit_study_rules(
             study, evaluator, design, phase=phase, seed=seed, cancel=call.cancel, progress=tell
         )
-    yield pb.FitRulesResponse(fitted=to_message(fitted, rules_pb2.FittedRules))
+    yield from split(pb.FitRulesResponse(fitted=to_message(fitted, rules_pb2.FittedRules)))
 
 
 def send_report(

@@ -453,7 +453,7 @@ class FitRulesResponse(_message.Message):
 
     @_builtins.property
     def fitted(self) -> _rules_pb2.FittedRules:
-        """The result, which is sent last."""
+        """The result, which is sent last. Merge them if several come."""
 
     def __init__(
         self,
