@@ -326,6 +326,13 @@ def test_absent_leap_days_are_not_filled_unasked(records):
     assert records.read(content, calendar="noleap")[13] == pytest.approx(28)
 
 
+def test_one_empty_leap_day_in_a_yearbook_is_a_gap(records):
+    content = VAZAO.replace(f",{flow(date(2016, 2, 29))},,", ",NA,,")
+    message = records.refusal(content, column="Vazao")
+    assert "2016-02-29 is missing" in message
+    assert "calendar" not in message
+
+
 def test_a_header_in_any_language_is_not_passed_over(records):
     assert "no numbers" in records.refusal(table("pvm,taso,flow", "{d},3,"))
 

@@ -103,5 +103,7 @@ def lacking_calendar(entries: Entries, absent: Days) -> tuple[str, int] | None:
         # A table with the days across has a cell for such a day, though an empty one.
         has_none = not any(is_number(entries.cells[e]) or not entries.table.across for e in like)
         if lacks(absent, calendar).any() and has_none:
-            return calendar, int(lacks(np.arange(days.min(), days.max(), DAY), calendar).sum())
+            count = int(lacks(np.arange(days.min(), days.max(), DAY), calendar).sum())
+            # One empty cell is an ordinary gap, while one absent row may be a model's.
+            return (calendar, count) if count > 1 or not len(like) else None
     return None
