@@ -1,0 +1,1 @@
+"""Yield: how far the demands can grow before a design fails them."""
