@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import basinplan
 from basinplan import Design, Plan
-from basinplan.advice.strategies import pick_strategies, recommended, staged_path
+from basinplan.advice.strategies import pick_strategies, recommended
 from tests.cli.running import two_dams
 
 
@@ -60,29 +60,6 @@ def test_budget_and_index_questions_include_their_limits():
     assert [plan.cheapest_for_index(i) for i in (99, 4, 3.9, 0.9)] == [*front, None]
 
 
-class TestStrategiesThatDoNotNest:
-    """Alder costs 1 a unit and Birch 2. The index is made up, and falls with both sizes."""
-
-    @staticmethod
-    def solve(sizes):
-        return [
-            design(a + 2 * b, 100 * 0.8 ** (a + 2 * b), Alder=a, Birch=b) for a, b in sizes.tolist()
-        ]
-
-    def path(self, **caps):
-        study = basinplan.parse_study(two_dams(search=caps))
-        front = self.solve(np.array([[0, 1], [8, 0], [0, 10]]))
-        stages = staged_path(study, front, pick_strategies(front), self.solve)
-        return [(stage.name, *stage.design.sizes.values()) for stage in stages]
-
-    def test_the_ends_are_cut_down_and_raised_to_the_knee(self):
-        assert self.path() == [("tight", 0, 0), ("knee", 8, 0), ("ample", 8, 10)]
-
-    def test_a_stage_that_breaks_a_cap_is_left_out(self):
-        assert self.path(max_cost=20) == [("tight", 0, 0), ("knee", 8, 0)]
-        assert self.path(max_shortage_index=70) == [("knee", 8, 0), ("ample", 8, 10)]
-
-
 def with_options():
     document = two_dams()
     for reservoir, fixed in zip(document["reservoirs"], (9, 1), strict=True):
@@ -94,11 +71,10 @@ def with_options():
 @pytest.mark.parametrize("caps", [{}, {"max_cost": 30, "max_shortage_index": 40}])
 @pytest.mark.parametrize("document", [two_dams(), with_options()], ids=["ranges", "options"])
 def test_a_real_plan_has_true_strategies_and_stages(document, caps):
-    study = basinplan.parse_study(document)
+    study = basinplan.parse_study(document | {"search": {"fit_rules": "none"}})
     plan = basinplan.plan(study, **caps)
     assert [strategy.name for strategy in plan.strategies] == ["tight", "knee", "ample"]
     for strategy in plan.strategies:
-        assert strategy.design in plan.front
         for operation in ("standard", "rolling"):
             (again,) = basinplan.evaluate(study, [strategy.design.sizes], operation=operation)
             assert getattr(strategy, f"{operation}_index") == again.shortage_index

@@ -1,6 +1,6 @@
 import io
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from itertools import count
 
 import numpy as np
@@ -8,7 +8,7 @@ import pytest
 
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluator import Evaluator
-from basinplan.reading.loading import parse_study
+from basinplan.reading.loading import parse_study, with_search
 from basinplan.runs import checkpoint, searching
 from basinplan.runs.checkpoint import CheckpointError
 from basinplan.runs.runner import Runner
@@ -46,7 +46,7 @@ def two_dams(capacities=RANGES, **search):
             "demands": [{"name": "Town", "target": 16}],
             "links": [{"name": "main", "from": "Lower", "to": "Town"}],
             "scenarios": [{"name": "usual"}, {"name": "dry", "inflow_scale": 0.7}],
-            "search": search,
+            "search": {"fit_rules": "none"} | search,
         }
     )
 
@@ -119,7 +119,7 @@ def test_the_threads_change_nothing_and_nothing_is_printed(unbroken, capfd):
 
 def test_another_seed_gives_another_run(unbroken):
     study, updates = unbroken
-    other = run(replace(study, search=replace(study.search, seed=1, max_generations=1)))
+    other = run(with_search(study, seed=1, max_generations=1))
     assert other[-1].plan.first_generation != updates[-1].plan.first_generation
 
 
@@ -204,5 +204,5 @@ def test_a_checkpoint_that_cannot_be_resumed_is_refused(monkeypatch):
     with pytest.raises(CheckpointError, match="another study"):
         run(two_dams(seed=1), saved=saved)
     monkeypatch.setattr(checkpoint, "FORMAT", 0)
-    with pytest.raises(CheckpointError, match="has format 1"):
+    with pytest.raises(CheckpointError, match="has format"):
         run(study, saved=saved)

@@ -1,6 +1,6 @@
-"""From a front to a decision: three strategies, and a staged path that never shrinks a work."""
+"""The three strategies: their definitions, and the designs of a front that come nearest to them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -16,8 +16,6 @@ TIGHT_SHARE = 0.5
 AMPLE_SHARE = 0.9
 # A front that sags less than this below its chord, with both spans 1, has no knee to speak of.
 LEAST_SAG = 0.01
-# Designs tried for each of the first and last stages: one batch of SIMD lanes.
-STAGE_CANDIDATES = 8
 
 
 def pick_strategies(front: Sequence[Design]) -> tuple[Strategy, ...]:
@@ -25,18 +23,35 @@ def pick_strategies(front: Sequence[Design]) -> tuple[Strategy, ...]:
     if len(front) < 3:
         names = ("knee",) if len(front) == 1 else ("tight", "ample")
         return tuple(Strategy(name=n, design=d) for n, d in zip(names, front, strict=False))
-    cost = _spread(np.array([design.cost for design in front]))
-    index = _spread(np.array([design.shortage_index for design in front]))
-    sag = (1 - cost - index)[1:-1]
-    balance = np.abs(cost - index)[1:-1]
-    knee = 1 + int(np.argmax(sag) if sag.max() >= LEAST_SAG else np.argmin(balance))
-    tight = int(np.flatnonzero(cost[:knee] <= TIGHT_SHARE * cost[knee])[-1])
-    ample = knee + 1 + int(np.argmax(index[knee + 1 :] <= (1 - AMPLE_SHARE) * index[knee]))
-    return (
-        Strategy(name="tight", design=front[tight]),
-        Strategy(name="knee", design=front[knee]),
-        Strategy(name="ample", design=front[ample]),
+    cost, index = np.array([(design.cost, design.shortage_index) for design in front]).T
+    return tuple(
+        Strategy(name=name, design=front[row])
+        for name, row in zip(("tight", "knee", "ample"), pick_rows(cost, index), strict=True)
     )
+
+
+def pick_rows(cost: Floats, index: Floats) -> tuple[int, int, int]:
+    """The places of tight, knee and ample on a front of three or more, by rising cost."""
+    if sag(cost, index).max() >= LEAST_SAG:
+        knee = 1 + int(sag(cost, index).argmax())
+    else:
+        knee = 1 + int(np.abs(_scaled(cost) - _scaled(index))[1:-1].argmin())
+    tight = int(np.flatnonzero(cost[:knee] <= tight_budget(cost, knee))[-1])
+    ample = knee + 1 + int(np.argmax(index[knee + 1 :] <= ample_index(index, knee)))
+    return tight, knee, ample
+
+
+def sag(cost: Floats, index: Floats) -> Floats:
+    """How far each design but the ends lies below the line between them, with both spans 1."""
+    return (1 - _scaled(cost) - _scaled(index))[1:-1]
+
+
+def tight_budget(cost: Floats, knee: int) -> float:
+    return float(cost[0] + TIGHT_SHARE * (cost[knee] - cost[0]))
+
+
+def ample_index(index: Floats, knee: int) -> float:
+    return float(index[-1] + (1 - AMPLE_SHARE) * (index[knee] - index[-1]))
 
 
 def recommended(strategies: Sequence[Strategy]) -> Strategy:
@@ -52,60 +67,8 @@ def nested_stages(strategies: Sequence[Strategy]) -> tuple[Stage, ...]:
     return tuple(
         Stage(name=strategy.name, design=strategy.design)
         for strategy in strategies
-        if grows_into(*sorted([strategy.design, middle], key=lambda design: design.cost))
+        if _grows_into(*sorted([strategy.design, middle], key=lambda design: design.cost))
     )
-
-
-def grows_into(smaller: Design, larger: Design) -> bool:
-    return all(size <= larger.sizes[name] for name, size in smaller.sizes.items())
-
-
-def staged_path(
-    study: Study,
-    front: Sequence[Design],
-    strategies: Sequence[Strategy],
-    solve: Callable[[Floats], list[Design]],
-) -> tuple[Stage, ...]:
-    """A path through the recommended design, from within the tight budget to the ample index.
-
-    The strategies need not nest: a work can be large in one and small in the next. So the first
-    stage is a cheaper design cut down to the recommended sizes, and the last is a dearer one raised
-    to them. A stage is left out when no such design helps and keeps the study's caps.
-    """
-    middle = recommended(strategies)
-    tight, ample = strategies[0], strategies[-1]
-    members = size_matrix(study, front)
-    anchor = size_matrix(study, [middle.design])
-    known = dict(zip(map(tuple, members.tolist()), front, strict=True))
-
-    def solve_once(sizes: Floats) -> list[Design]:
-        rows = list(dict.fromkeys(map(tuple, sizes.tolist())))[:STAGE_CANDIDATES]
-        if new := [row for row in rows if row not in known]:
-            known.update(zip(new, solve(np.array(new)), strict=True))
-        return [known[row] for row in rows]
-
-    stages = [Stage(name=middle.name, design=middle.design)]
-    if tight is not middle:
-        smaller = np.minimum(members, anchor)
-        smaller = smaller[study.cost(smaller) <= tight.design.cost]
-        cap = study.search.max_shortage_index
-        tried = solve_once(smaller[np.argsort(-study.cost(smaller), kind="stable")])
-        if allowed := [d for d in tried if cap is None or d.shortage_index <= cap]:
-            first = min(allowed, key=lambda design: (design.shortage_index, design.cost))
-            stages.insert(0, Stage(name=tight.name, design=first))
-    if ample is not middle:
-        goal = ample.design.shortage_index
-        larger = np.maximum(members, anchor)
-        # A raised design is at least as good as the member that it came from, so the ample design
-        # raised reaches the goal. Cheaper members raised may do so too.
-        larger = larger[front.index(ample.design) : front.index(middle.design) : -1]
-        if (cap := study.search.max_cost) is not None:
-            larger = larger[study.cost(larger) <= cap]
-        tried = solve_once(larger)
-        if better := [d for d in tried if d.shortage_index < middle.design.shortage_index]:
-            last = min(better, key=lambda design: (max(design.shortage_index, goal), design.cost))
-            stages.append(Stage(name=ample.name, design=last))
-    return tuple(stages)
 
 
 def size_matrix(study: Study, designs: Iterable[Design]) -> Floats:
@@ -113,6 +76,10 @@ def size_matrix(study: Study, designs: Iterable[Design]) -> Floats:
     return np.array([[design.sizes[name] for name in study.size_names] for design in designs])
 
 
-def _spread(values: Floats) -> Floats:
+def _grows_into(smaller: Design, larger: Design) -> bool:
+    return all(size <= larger.sizes[name] for name, size in smaller.sizes.items())
+
+
+def _scaled(values: Floats) -> Floats:
     """`values` moved and scaled to run from 0 to 1."""
     return np.asarray((values - values.min()) / (np.ptp(values) or 1.0))

@@ -1,9 +1,10 @@
 """`basinplan plan`."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal, Protocol
 
 import typer
 
@@ -20,13 +21,16 @@ from basinplan.cli.options import (
 )
 from basinplan.cli.progress import watching
 from basinplan.cli.terminal import note, say
-from basinplan.runs.updates import Plan, Update
+from basinplan.runs.updates import Closing, Plan, Update
 from basinplan.study.model import Study
 
-if TYPE_CHECKING:
-    from basinplan.client import Client
 
-KEEPING = "\ninterrupted: keeping the front so far"
+class Stepper(Protocol):
+    """A `Runner`, or its counterpart on a server."""
+
+    def step(self, *, on_closing: Callable[[Closing], None]) -> Update: ...
+
+    def cancelled(self) -> Update: ...
 
 
 def _finite(value: float | None) -> float | None:
@@ -37,6 +41,22 @@ def _finite(value: float | None) -> float | None:
 
 def _amount(metavar: str, text: str) -> object:
     return typer.Option(metavar=metavar, callback=_finite, help=text)
+
+
+Budget = Annotated[float | None, _amount("COST", "Also give the best design for this budget.")]
+TargetIndex = Annotated[
+    float | None, _amount("INDEX", "Also give the cheapest design that reaches this index.")
+]
+FitRules = Annotated[
+    Literal["none", "strategies", "front"] | None,
+    typer.Option(help="Which designs get operating rules fitted to them (the strategies)."),
+]
+FrontOnly = Annotated[
+    bool | None,
+    typer.Option(
+        "--front-only/--no-front-only", help="Pick the strategies from the front, and stop there."
+    ),
+]
 
 
 def plan(
@@ -59,12 +79,10 @@ def plan(
     max_shortage_index: Annotated[
         float | None, _amount("INDEX", "Search only up to this shortage index.")
     ] = None,
-    budget: Annotated[
-        float | None, _amount("COST", "Also give the best design for this budget.")
-    ] = None,
-    target_index: Annotated[
-        float | None, _amount("INDEX", "Also give the cheapest design that reaches this index.")
-    ] = None,
+    fit_rules: FitRules = None,
+    front_only: FrontOnly = None,
+    budget: Budget = None,
+    target_index: TargetIndex = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write report.html and its tables here.")
     ] = None,
@@ -80,8 +98,8 @@ def plan(
 ) -> None:
     """Find the front of cost against shortage, and three strategies on it.
 
-    The search options replace the study's `search` keys of the same names. Ctrl-C stops the search
-    and keeps the front so far.
+    The search options replace the study's `search` keys of the same names. Ctrl-C stops the work
+    and keeps all that is finished.
     """
     from basinplan.reading.loading import with_search
     from basinplan.report.folder import prepare_folder
@@ -98,14 +116,16 @@ def plan(
         max_seconds=max_seconds,
         max_cost=max_cost,
         max_shortage_index=max_shortage_index,
+        fit_rules=fit_rules,
+        front_only=front_only,
     )
     if out is not None:
         prepare_folder(out)
     if server is None:
-        outcome = _plan_here(study, threads, dask)
+        outcome = _run(study, _local_runner(study, threads, dask))
     else:
         with remote.connect(server, token, ca, cert, key, tls) as client:
-            outcome = _plan_on_server(study, client)
+            outcome = _run(study, client._open_search(study))
     present(
         study,
         outcome,
@@ -145,39 +165,29 @@ def present(
         say(f"\nReport: {page.resolve()}")
 
 
-def _plan_here(study: Study, threads: int | None, dask: str | None) -> Plan:
+@contextmanager
+def _local_runner(study: Study, threads: int | None, dask: str | None) -> Iterator[Stepper]:
     from basinplan.operation.evaluator import Evaluator
-    from basinplan.runs.outcome import cancelled_update
     from basinplan.runs.runner import Runner
 
-    runner = None
-    try:
-        with (
-            Evaluator(study, threads=threads, dask=dask) as evaluator,
-            watching(study.search.tolerance) as display,
-        ):
-            runner, update = Runner(study, evaluator), None
-            while update is None or update.plan is None:
-                update = runner.step(on_closing=display.show_closing)
-                display.show(update)
-    except KeyboardInterrupt:
-        note(KEEPING)
-        update = cancelled_update() if runner is None else runner.cancelled()
-    assert update.plan is not None
-    return update.plan
+    with Evaluator(study, threads=threads, dask=dask) as evaluator:
+        yield Runner(study, evaluator)
 
 
-def _plan_on_server(study: Study, client: "Client") -> Plan:
+def _run(study: Study, opening: AbstractContextManager[Stepper]) -> Plan:
+    """Step a runner to its plan, showing progress. Ctrl-C gives the plan as it stands."""
     from basinplan.runs.outcome import cancelled_update
 
-    seen: list[Update] = []
-    try:
-        with watching(study.search.tolerance) as display:
-            for update in client.iter_plan(study):
-                seen[-1:] = [*(replace(u, front=()) for u in seen[-1:]), update]
-                display.show(update)
-    except KeyboardInterrupt:
-        note(KEEPING)
-        update = cancelled_update(seen)
+    runner = update = None
+    with ExitStack() as stack:
+        try:
+            runner = stack.enter_context(opening)
+            with watching(study.search.tolerance) as display:
+                while update is None or update.plan is None:
+                    update = runner.step(on_closing=display.show_closing)
+                    display.show(update)
+        except KeyboardInterrupt:
+            note("\ninterrupted: keeping the front so far")
+            update = cancelled_update() if runner is None else runner.cancelled()
     assert update.plan is not None
     return update.plan

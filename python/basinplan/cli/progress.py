@@ -2,14 +2,14 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from basinplan.cli.terminal import console, note, printable
 from basinplan.operation.results import Design
 from basinplan.report import words
-from basinplan.runs.updates import Closing, Plan, Progress, Update
+from basinplan.runs.updates import Closing, Progress, Update
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
@@ -18,15 +18,6 @@ if TYPE_CHECKING:
 PLOT_ROWS, PLOT_COLUMNS, AXIS_COLUMNS = 12, 64, 11
 # Bits of a braille character's dots, by row and column.
 BRAILLE_DOTS = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))
-
-
-def follow(updates: Iterable[Update], *, tolerance: float | None = None) -> Plan:
-    """Show each update as it comes, and return the plan. The bar fills at `tolerance`."""
-    with watching(tolerance) as display:
-        for update in updates:
-            display.show(update)
-    assert update.plan is not None
-    return update.plan
 
 
 @contextmanager

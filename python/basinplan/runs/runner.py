@@ -10,7 +10,7 @@ from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluator import Evaluator
 from basinplan.runs.outcome import last_update, with_picks
 from basinplan.runs.searching import StudySearch, cancel_after
-from basinplan.runs.updates import Closing, Plan, Update
+from basinplan.runs.updates import Closing, Update
 from basinplan.study.model import Study
 
 # The closing work stops this long after `max_seconds`, which lets a small study finish it.
@@ -60,11 +60,6 @@ class Runner:
         """The last update of a run that is given up, with all that is done. It takes no solve."""
         plan = (self._closing if self.is_closing else self._open_closing()).plan()
         return last_update(replace(plan, stop_reason="cancelled"))
-
-    def stop(self) -> Plan:
-        plan = self.cancelled().plan
-        assert plan is not None
-        return plan
 
     def checkpoint(self) -> bytes:
         """Bytes from which a new runner gives exactly the updates that this one would."""

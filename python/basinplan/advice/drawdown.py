@@ -1,0 +1,58 @@
+"""Warning when a strategy owes its gain to the water that its reservoirs start with.
+
+A reservoir that starts half full starts with more water the larger it is built, and optimal
+operation ends the record empty. That water comes once, and from nowhere. With cyclic storage a
+reservoir must end as it began, so whatever a strategy loses under it came from the drawdown.
+"""
+
+import numpy as np
+
+from basinplan.advice.context import Advice, Context
+from basinplan.advice.pool import as_arrays
+from basinplan.arrays import Floats
+from basinplan.operation.evaluator import Evaluator
+from basinplan.search import pareto
+
+MATERIAL_SHARE = 0.2
+LEAST_GAIN = 100  # times the solver's accuracy: a smaller gain has no share worth stating
+
+
+def warn_of_drawdown(context: Context, advice: Advice) -> Advice:
+    study = context.study
+    starts_with_water = any(r.initial_fraction and r.initial_volume for r in study.reservoirs)
+    if not starts_with_water or not study.variables:
+        return advice
+    designs = as_arrays(study, [strategy.design for strategy in advice.strategies])
+    lowest = np.broadcast_to([work.lower for work in study.variables], designs.sizes.shape)
+    # Each strategy, and then the smallest design at each strategy's price.
+    table = np.column_stack([np.vstack([designs.sizes, lowest]), np.tile(designs.prices[:, -1], 2)])
+    table, rows = np.unique(np.nan_to_num(table), axis=0, return_inverse=True)
+
+    def losses(evaluator: Evaluator) -> Floats:
+        """(2, strategies): the index, with running costs at the shortage price."""
+        prices = np.where(table[:, -1] > 0, table[:, -1], np.nan)
+        found = evaluator.evaluate(table[:, :-1], prices=prices, cancel=context.cancel)
+        return (found.index + found.money_weight * found.running_cost)[rows].reshape(2, -1)
+
+    # Every work stands in the last phase.
+    evaluator = context.evaluator.under(phase=len(study.phase_spans) - 1)
+    built, unbuilt = losses(evaluator)
+    built_cyclic, unbuilt_cyclic = losses(evaluator.under(cyclic=True))
+    gain = unbuilt - built
+    drawn = (built_cyclic - built) - np.maximum(unbuilt_cyclic - unbuilt, 0.0)
+    is_material = (gain > LEAST_GAIN * pareto.noise(np.abs(unbuilt))) & (
+        drawn > MATERIAL_SHARE * gain
+    )
+    shares = [
+        f"{min(drawn[number] / gain[number], 1.0):.0%} for {strategy.name}"
+        for number, strategy in enumerate(advice.strategies)
+        if is_material[number]
+    ]
+    if not shares:
+        return advice
+    warning = (
+        "Much of the gain from building comes from drawing down the starting storage, which is "
+        f"free water that is never put back: {', '.join(shares)}. Give the reservoirs "
+        "`initial: {cyclic: true}`, so that each ends with what it starts with, and plan again."
+    )
+    return advice.with_warnings([warning])
