@@ -21,12 +21,14 @@ from basinplan.service.connection import RETRY_PAUSE_SECONDS, Connection
 from basinplan.service.design_messages import designs_to_messages, join_designs
 from basinplan.service.enums import to_number
 from basinplan.service.following import OnClosing, RemoteSearch, read_updates, tell_state
-from basinplan.service.messages import from_message
+from basinplan.service.messages import from_message, to_message
 from basinplan.service.run_messages import run_from_message
 from basinplan.service.study_messages import study_from_message, study_to_message
 from basinplan.study.model import Study
 from basinplan.v1 import planner_pb2 as pb
-from basinplan.v1 import results_pb2, rules_pb2, study_pb2
+from basinplan.v1 import results_pb2, rules_pb2, study_pb2, yields_pb2
+from basinplan.yields.question import Question, demand_names
+from basinplan.yields.results import Yield
 
 __all__ = ["Client", "Run", "ServerError"]
 
@@ -114,6 +116,36 @@ class Client:
                 if on_progress and response.HasField("progress"):
                     on_progress(response.progress.done, response.progress.total)
         return from_message(FittedRules, fitted)
+
+    def find_yield(
+        self,
+        study: Study,
+        designs: Sequence[Mapping[str, Any]],
+        *,
+        demands: Sequence[str] | None = None,
+        index: float | None = None,
+        reliability: float | None = None,
+        operation: Operation = "optimal",
+        look_ahead: int | None = None,
+        phase: int | None = None,
+    ) -> list[Yield]:
+        """As `basinplan.find_yield`."""
+        question = Question(
+            demands=demand_names(demands),
+            index=index,
+            reliability=reliability,
+            operation=operation,
+            look_ahead=look_ahead,
+            phase=phase,
+        )
+        question.check(study)
+        request = pb.FindYieldRequest(
+            study=study_to_message(study),
+            designs=designs_to_messages(study, designs),
+            question=to_message(question, yields_pb2.YieldQuestion),
+        )
+        responses = self._connection.stream("FindYield", request) if request.designs else ()
+        return [from_message(Yield, response.result) for response in responses]
 
     def iter_plan(
         self,

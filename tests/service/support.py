@@ -21,15 +21,16 @@ from basinplan import parse_study
 from tests.cli.running import two_dams
 
 PATIENCE_SECONDS = 60
+QUICK = {"fit_rules": "none"}  # fitting would be most of a small plan's time
 
 
 def small_study(**changes):
-    return parse_study(two_dams(**changes))
+    return parse_study(two_dams(**changes | {"search": QUICK | changes.get("search", {})}))
 
 
 def long_document(periods, **search):
     """Synthetic inflow over any horizon."""
-    document = two_dams(time={"periods": periods}, search=search)
+    document = two_dams(time={"periods": periods}, search=QUICK | search)
     for seed, reservoir in enumerate(document["reservoirs"]):
         reservoir["inflow"] = np.random.default_rng(seed).gamma(0.5, 9, periods).tolist()
     return document

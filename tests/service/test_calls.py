@@ -16,7 +16,6 @@ from basinplan.service import work
 from basinplan.service.study_messages import study_to_message
 from basinplan.v1 import planner_pb2 as pb
 from basinplan.v1 import results_pb2, study_pb2
-from tests.cli.running import two_dams
 from tests.service.support import (
     assert_same_updates,
     fails_with,
@@ -254,7 +253,7 @@ def test_a_bug_in_a_search_is_internal_and_spares_the_server(server, monkeypatch
             server.client.plan(small_study())
     assert failure.value.code == "INTERNAL"
     assert "secret" not in str(failure.value)
-    assert server.client.plan(parse_study(two_dams())).front
+    assert server.client.plan(small_study()).front
 
 
 def test_a_server_that_never_answered_is_reported_at_once():

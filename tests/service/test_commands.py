@@ -11,7 +11,7 @@ import pytest
 from basinplan import Client
 from basinplan.service import server as serving
 from tests.cli.running import awkward_study, run, saved, two_dams
-from tests.service.support import reserved_address, small_study, wait_until
+from tests.service.support import QUICK, reserved_address, small_study, wait_until
 
 
 def refused(*flags):
@@ -23,7 +23,7 @@ def refused(*flags):
 
 
 def test_a_run_from_start_to_report_to_deletion(server, tmp_path, monkeypatch):
-    path = saved(awkward_study(), tmp_path)
+    path = saved(awkward_study() | {"search": QUICK}, tmp_path)
     local = run("plan", path, "--seed", 4, "--json").document
     monkeypatch.setenv("BASINPLAN_SERVER", server.address)
     monkeypatch.chdir(tmp_path)
@@ -36,6 +36,14 @@ def test_a_run_from_start_to_report_to_deletion(server, tmp_path, monkeypatch):
         watched = run("runs", "watch", run_id, "--json", *flags).document
         assert watched.keys() == local.keys()
         assert (watched["front"], watched["strategies"]) == (local["front"], local["strategies"])
+
+    questions = "--budget", 10, "--target-index", 30, "--json"
+    answered, expected = (
+        run("runs", "watch", run_id, *questions),
+        run("plan", path, "--seed", 4, *questions),
+    )
+    for key in ("best_for_budget", "cheapest_for_index"):
+        assert answered.document[key] == expected.document[key] is not None
 
     shown = run("runs", "show", run_id, "--json").document
     assert (shown["state"], shown["front"]) == ("succeeded", local["front"])
@@ -147,4 +155,6 @@ def test_the_demo_streams_a_front_and_writes_its_report(tmp_path):
     assert outcome.status == 0, outcome.err
     assert re.search(r"gRPC server at 127\.0\.0\.1:\d+\s+generation 1:", outcome.err)
     assert outcome.out.endswith(f"Report: {tmp_path / 'report.html'}\n")
-    assert json.loads((tmp_path / "result.json").read_text())["front_gap"] <= 0.005
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert result["front_gap"] <= 0.005
+    assert len(result["achievable"]) >= 12

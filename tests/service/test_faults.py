@@ -170,6 +170,8 @@ def test_a_panic_fails_one_run_which_can_be_reported_and_resumed(
     assert (failure.value.code, client.get_run(run_id).state) == ("ABORTED", "failed")
     assert client.wait_run(other).stop_reason == "max_generations"
 
+    watched = run("runs", "watch", run_id, *where)
+    assert (watched.status, "`runs resume`" in watched.err) == (1, True)
     plan = client.wait_run(run_id, even_if_failed=True)
     assert (plan.front, plan.generations) == (unbroken[1].front, 2)
     assert "The run failed" in plan.warnings[0]

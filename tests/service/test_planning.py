@@ -8,8 +8,9 @@ from basinplan import StudyError, parse_study
 from basinplan.rules.api import fit_rules
 from basinplan.service.study_messages import study_to_message
 from basinplan.v1 import planner_pb2 as pb
+from basinplan.yields.api import find_yield
 from tests.cli.running import run, saved, two_dams
-from tests.service.support import fails_with, long_document
+from tests.service.support import assert_same_updates, fails_with, long_document, wait_until
 
 
 def with_money(**changes):
@@ -103,3 +104,50 @@ def test_a_fit_names_its_bad_fields_and_stops_when_its_caller_leaves(serve):
     fit.cancel()
     # The only thread for evaluations is free again.
     assert server.client.evaluate(parse_study(two_dams()), [SIZES])
+
+
+@pytest.mark.parametrize(
+    ("document", "options"),
+    [
+        (two_dams(), {}),
+        (two_dams(), {"demands": ["Town"], "reliability": 0.9, "operation": "standard"}),
+        (with_phases(), {"index": 2.0, "phase": 2030}),
+    ],
+)
+def test_yields_are_the_local_ones(server, document, options):
+    study, designs = parse_study(document), [SIZES, {"Alder": 20, "Birch": 12}]
+    small, large = server.client.find_yield(study, designs, **options)
+    assert [small, large] == find_yield(study, designs, **options)
+    assert 0 < small.multiple < large.multiple
+
+
+def test_a_yield_needs_only_a_design_and_refuses_an_unknown_demand(server):
+    study = parse_study(two_dams())
+    request = pb.FindYieldRequest(study=study_to_message(study), designs=[{"sizes": SIZES}])
+    (response,) = server.stub.FindYield(request)
+    assert response.result.multiple == find_yield(study, [SIZES])[0].multiple
+    request.question.demands.append("Towm")
+    with fails_with(StatusCode.INVALID_ARGUMENT) as failure:
+        next(server.stub.FindYield(request))
+    assert "'Town'" in failure.value.details()
+
+
+def test_a_programme_with_rules_and_prices_ends_the_same_through_restarts(
+    serve, turnstile, tmp_path
+):
+    study = parse_study(with_phases(search={"population": 4, "max_generations": 3}))
+    client = serve(data=tmp_path, threads=1).client
+    run_id = client.start_run(study, fit_rules="front").id
+    turnstile.release(2)
+    next(client.watch_run(run_id, from_generation=2))
+    client = serve(data=tmp_path, threads=1).client
+    turnstile.release(2)
+    wait_until(
+        lambda: (closing := client.get_run(run_id).closing) and 2 * closing.done > closing.total
+    )
+    client = serve(data=tmp_path, threads=1).client
+    turnstile.release(2)
+    updates = list(client.watch_run(run_id))
+    assert_same_updates(updates, basinplan.iter_plan(study, fit_rules="front", threads=1))
+    assert updates[-1].plan.achievable
+    assert all(strategy.phases and strategy.ranges for strategy in updates[-1].plan.strategies)

@@ -13,7 +13,7 @@ import typer
 
 from basinplan.cli import remote
 from basinplan.cli.options import AsJson, StudyFile, Threads, open_study
-from basinplan.cli.plan import present
+from basinplan.cli.plan import Budget, FitRules, FrontOnly, TargetIndex, present
 from basinplan.cli.progress import watching
 from basinplan.cli.terminal import note, print_json, print_table, say
 from basinplan.faults import Fault, StudyError
@@ -48,6 +48,9 @@ def _command(name: str) -> Callable[[Callable[..., None]], None]:
                 except ServerError as error:
                     if error.code in ("NOT_FOUND", "ALREADY_EXISTS"):
                         raise StudyError([Fault("", str(error))]) from None
+                    if error.code == "ABORTED":
+                        cure = "`runs report` gives its front so far, and `runs resume` tries again"
+                        raise ServerError(f"{error}; {cure}", error.code) from None
                     raise
 
         parameters = [*own, *shared.values()]
@@ -66,13 +69,8 @@ def _start(
         Literal["guided", "classic"] | None, typer.Option(help="Replaces the study's method.")
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces its seed.")] = None,
-    fit_rules: Annotated[
-        Literal["none", "strategies", "front"] | None,
-        typer.Option(help="Fit operating rules to no design, the strategies, or the whole front."),
-    ] = None,
-    front_only: Annotated[
-        bool, typer.Option("--front-only", help="Pick the strategies from the front, and stop.")
-    ] = False,
+    fit_rules: FitRules = None,
+    front_only: FrontOnly = None,
     request_id: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Repeating this gives the same run.")
     ] = None,
@@ -86,7 +84,7 @@ def _start(
         method=method,
         seed=seed,
         fit_rules=fit_rules,
-        front_only=front_only or None,
+        front_only=front_only,
     )
     if as_json:
         print_json(_document(run))
@@ -101,6 +99,8 @@ def _watch(
     from_generation: Annotated[
         int, typer.Option(metavar="N", min=1, help="Show progress from this generation on.")
     ] = 1,
+    budget: Budget = None,
+    target_index: TargetIndex = None,
     as_json: AsJson = False,
 ) -> None:
     """Follow a run to its end, and print what `plan` does. Ctrl-C leaves it running."""
@@ -115,7 +115,7 @@ def _watch(
             display.show(update)
             plan = update.plan
     plan = plan or client.wait_run(run_id)  # it ended before that generation
-    present(study, plan, out=None, as_json=as_json)
+    present(study, plan, out=None, as_json=as_json, budget=budget, target_index=target_index)
 
 
 @_command("show")
@@ -191,6 +191,8 @@ def _report(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder to write (report-ID).")
     ] = None,
+    budget: Budget = None,
+    target_index: TargetIndex = None,
     as_json: AsJson = False,
     threads: Threads = None,
 ) -> None:
@@ -203,7 +205,15 @@ def _report(
     if run.ended is None:
         note(f"the run is {_state(run)}: waiting for it to end")
     plan = client.wait_run(run_id, even_if_failed=True)
-    present(client.get_run_study(run_id), plan, out=folder, as_json=as_json, threads=threads)
+    present(
+        client.get_run_study(run_id),
+        plan,
+        out=folder,
+        as_json=as_json,
+        threads=threads,
+        budget=budget,
+        target_index=target_index,
+    )
 
 
 def _document(run: Run) -> dict[str, Any]:

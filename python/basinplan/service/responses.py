@@ -7,12 +7,14 @@ from basinplan.runs.store import Store
 from basinplan.service import requests
 from basinplan.service.enums import to_word
 from basinplan.service.evaluations import Call
-from basinplan.service.messages import optional, to_message
+from basinplan.service.messages import from_message, optional, to_message
 from basinplan.service.parts import PART_BYTES, split, split_schedule
 from basinplan.service.result_messages import scenario_names
 from basinplan.service.stored import stored_plan, stored_study
 from basinplan.v1 import planner_pb2 as pb
-from basinplan.v1 import results_pb2, rules_pb2
+from basinplan.v1 import results_pb2, rules_pb2, yields_pb2
+from basinplan.yields.finding import find_yields
+from basinplan.yields.question import Question
 
 
 def evaluate_designs(
@@ -54,6 +56,21 @@ def fit_rules(
             study, evaluator, design, phase=phase, seed=seed, cancel=call.cancel, progress=tell
         )
     yield from split(pb.FitRulesResponse(fitted=to_message(fitted, rules_pb2.FittedRules)))
+
+
+def find_yield(
+    request: pb.FindYieldRequest, call: Call
+) -> Generator[pb.FindYieldResponse, None, None]:
+    number = request.question.operation
+    study, designs = requests.checked_designs(request.study, request.designs, number, call.settings)
+    operation = to_word(results_pb2.Operation, number) or "optimal"
+    question = from_message(Question, request.question, operation=operation)
+    with call.evaluator(study) as evaluator:
+        yields = find_yields(study, evaluator, designs, question, cancel=call.cancel)
+        for position, found in enumerate(yields):
+            yield pb.FindYieldResponse(
+                position=position, result=to_message(found, yields_pb2.Yield)
+            )
 
 
 def send_report(

@@ -91,6 +91,11 @@ class Planner(PlannerServiceServicer):
     ) -> AsyncIterator[pb.FitRulesResponse]:
         return self._evaluations.stream(partial(responses.fit_rules, request))
 
+    def FindYield(
+        self, request: pb.FindYieldRequest, context: Any
+    ) -> AsyncIterator[pb.FindYieldResponse]:
+        return self._evaluations.stream(partial(responses.find_yield, request))
+
     async def Plan(self, request: pb.PlanRequest, context: Any) -> AsyncIterator[pb.PlanResponse]:
         questions, send_state = Questions(), request.send_state
         questions.CopyFrom(request.questions)

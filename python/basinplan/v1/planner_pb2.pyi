@@ -6,6 +6,7 @@ The planning service."""
 from basinplan.v1 import results_pb2 as _results_pb2
 from basinplan.v1 import rules_pb2 as _rules_pb2
 from basinplan.v1 import study_pb2 as _study_pb2
+from basinplan.v1 import yields_pb2 as _yields_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -496,6 +497,70 @@ class FitProgress(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___FitProgress: _TypeAlias = FitProgress  # noqa: Y015
+
+@_typing.final
+class FindYieldRequest(_message.Message):
+    """Designs whose yield to find."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    DESIGNS_FIELD_NUMBER: _builtins.int
+    QUESTION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def study(self) -> _study_pb2.Study:
+        """Required."""
+
+    @_builtins.property
+    def designs(self) -> _containers.RepeatedCompositeFieldContainer[Global___Sizes]:
+        """At least one. A study with no variable size takes a design with no sizes."""
+
+    @_builtins.property
+    def question(self) -> _yields_pb2.YieldQuestion:
+        """Which yield [the firm yield of all demands]."""
+
+    def __init__(
+        self,
+        *,
+        study: _study_pb2.Study | None = ...,
+        designs: _abc.Iterable[Global___Sizes] | None = ...,
+        question: _yields_pb2.YieldQuestion | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["question", b"question", "study", b"study"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["designs", b"designs", "question", b"question", "study", b"study"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindYieldRequest: _TypeAlias = FindYieldRequest  # noqa: Y015
+
+@_typing.final
+class FindYieldResponse(_message.Message):
+    """One design's yield."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSITION_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    position: _builtins.int
+    """The position of the design in the request, counted from 0."""
+    @_builtins.property
+    def result(self) -> _yields_pb2.Yield:
+        """Its yield."""
+
+    def __init__(
+        self,
+        *,
+        position: _builtins.int = ...,
+        result: _yields_pb2.Yield | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["position", b"position", "result", b"result"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindYieldResponse: _TypeAlias = FindYieldResponse  # noqa: Y015
 
 @_typing.final
 class PlanRequest(_message.Message):

@@ -60,6 +60,11 @@ class PlannerServiceStub(object):
                 request_serializer=basinplan_dot_v1_dot_planner__pb2.FitRulesRequest.SerializeToString,
                 response_deserializer=basinplan_dot_v1_dot_planner__pb2.FitRulesResponse.FromString,
                 _registered_method=True)
+        self.FindYield = channel.unary_stream(
+                '/basinplan.v1.PlannerService/FindYield',
+                request_serializer=basinplan_dot_v1_dot_planner__pb2.FindYieldRequest.SerializeToString,
+                response_deserializer=basinplan_dot_v1_dot_planner__pb2.FindYieldResponse.FromString,
+                _registered_method=True)
         self.Plan = channel.unary_stream(
                 '/basinplan.v1.PlannerService/Plan',
                 request_serializer=basinplan_dot_v1_dot_planner__pb2.PlanRequest.SerializeToString,
@@ -142,6 +147,13 @@ class PlannerServiceServicer(object):
 
     def FitRules(self, request, context):
         """Finds operating rules for one design. Sends progress, and last the rules.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FindYield(self, request, context):
+        """Finds how far the demands can grow with each of the given designs. Sends each in turn.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -239,6 +251,11 @@ def add_PlannerServiceServicer_to_server(servicer, server):
                     servicer.FitRules,
                     request_deserializer=basinplan_dot_v1_dot_planner__pb2.FitRulesRequest.FromString,
                     response_serializer=basinplan_dot_v1_dot_planner__pb2.FitRulesResponse.SerializeToString,
+            ),
+            'FindYield': grpc.unary_stream_rpc_method_handler(
+                    servicer.FindYield,
+                    request_deserializer=basinplan_dot_v1_dot_planner__pb2.FindYieldRequest.FromString,
+                    response_serializer=basinplan_dot_v1_dot_planner__pb2.FindYieldResponse.SerializeToString,
             ),
             'Plan': grpc.unary_stream_rpc_method_handler(
                     servicer.Plan,
@@ -383,6 +400,33 @@ class PlannerService(object):
             '/basinplan.v1.PlannerService/FitRules',
             basinplan_dot_v1_dot_planner__pb2.FitRulesRequest.SerializeToString,
             basinplan_dot_v1_dot_planner__pb2.FitRulesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindYield(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/basinplan.v1.PlannerService/FindYield',
+            basinplan_dot_v1_dot_planner__pb2.FindYieldRequest.SerializeToString,
+            basinplan_dot_v1_dot_planner__pb2.FindYieldResponse.FromString,
             options,
             channel_credentials,
             insecure,

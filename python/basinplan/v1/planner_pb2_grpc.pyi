@@ -50,6 +50,8 @@ class PlannerServiceStub:
     """Solves the given designs. Sends each in turn, followed by its schedule if one is asked for."""
     FitRules: _grpc.UnaryStreamMultiCallable[_planner_pb2.FitRulesRequest, _planner_pb2.FitRulesResponse]
     """Finds operating rules for one design. Sends progress, and last the rules."""
+    FindYield: _grpc.UnaryStreamMultiCallable[_planner_pb2.FindYieldRequest, _planner_pb2.FindYieldResponse]
+    """Finds how far the demands can grow with each of the given designs. Sends each in turn."""
     Plan: _grpc.UnaryStreamMultiCallable[_planner_pb2.PlanRequest, _planner_pb2.PlanResponse]
     """Searches for the front, sending an update each generation. The search ends with the call, and
     nothing is kept.
@@ -102,6 +104,8 @@ class PlannerServiceAsyncStub(PlannerServiceStub):
     """Solves the given designs. Sends each in turn, followed by its schedule if one is asked for."""
     FitRules: _aio.UnaryStreamMultiCallable[_planner_pb2.FitRulesRequest, _planner_pb2.FitRulesResponse]  # type: ignore[assignment]
     """Finds operating rules for one design. Sends progress, and last the rules."""
+    FindYield: _aio.UnaryStreamMultiCallable[_planner_pb2.FindYieldRequest, _planner_pb2.FindYieldResponse]  # type: ignore[assignment]
+    """Finds how far the demands can grow with each of the given designs. Sends each in turn."""
     Plan: _aio.UnaryStreamMultiCallable[_planner_pb2.PlanRequest, _planner_pb2.PlanResponse]  # type: ignore[assignment]
     """Searches for the front, sending an update each generation. The search ends with the call, and
     nothing is kept.
@@ -169,6 +173,14 @@ class PlannerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_planner_pb2.FitRulesResponse], _abc.AsyncIterator[_planner_pb2.FitRulesResponse]]:
         """Finds operating rules for one design. Sends progress, and last the rules."""
+
+    @_abc_1.abstractmethod
+    def FindYield(
+        self,
+        request: _planner_pb2.FindYieldRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_planner_pb2.FindYieldResponse], _abc.AsyncIterator[_planner_pb2.FindYieldResponse]]:
+        """Finds how far the demands can grow with each of the given designs. Sends each in turn."""
 
     @_abc_1.abstractmethod
     def Plan(
