@@ -29,7 +29,6 @@ class Outcomes(TypedDict):
     status: NDArray[np.uint8]
     sweeps: NDArray[np.int64]
     failed_periods: NDArray[np.int64]
-    cost: NDArray[np.float64]
     shortage: NDArray[np.float64]
     money: NDArray[np.float64]
     start_storage: NDArray[np.float64]

@@ -88,6 +88,8 @@ pub struct Layout {
     pub nodes: usize,
     pub reservoirs: usize,
     pub arcs: Vec<Arc>,
+    /// (nodes,)
+    pub has_river: Vec<bool>,
     pub capped_arcs: usize,
     /// Whether an arc that earns money lies on a loop.
     pub has_earning_loop: bool,
@@ -111,18 +113,29 @@ impl Layout {
             .collect();
         let elimination = Elimination::new(nodes, reservoirs, &[], &ends);
         let on_loop = on_loops(nodes, specs);
+        let (mut has_river, mut earns_into) = (vec![false; nodes], vec![false; nodes]);
+        for (spec, summary) in specs.iter().zip(summaries) {
+            has_river[spec.source] |= spec.kind == ArcKind::River;
+            if let Some(node) = spec.destination {
+                earns_into[node] |= summary.earning;
+            }
+        }
         let arcs: Vec<_> = (0..specs.len())
             .map(|a| {
                 let (spec, summary) = (specs[a], summaries[a]);
-                let capped = match spec.kind {
+                // Oversupply would pay if the delivery earned, or a link that only it can drain.
+                let pays = summary.earning || (earns_into[spec.source] && !has_river[spec.source]);
+                let oversupplied = spec.kind == ArcKind::AmpleDelivery && pays;
+                let kind = if oversupplied { ArcKind::Delivery } else { spec.kind };
+                let capped = match kind {
                     ArcKind::River => false,
-                    ArcKind::AmpleDelivery => summary.closed_or_linear || summary.tolled,
+                    ArcKind::AmpleDelivery => summary.closed_or_linear,
                     ArcKind::Storage => true,
                     // Around a loop with no limit the barrier would push the flow to infinity.
                     ArcKind::Link | ArcKind::Delivery => summary.limited || on_loop[a],
                 };
                 Arc {
-                    kind: spec.kind,
+                    kind,
                     source: spec.source,
                     destination: ends[a].1,
                     reserve: spec.reserve,
@@ -135,7 +148,7 @@ impl Layout {
             .collect();
         let capped_arcs = arcs.iter().filter(|arc| arc.capped).count();
         let has_earning_loop = arcs.iter().zip(summaries).any(|(arc, s)| arc.on_loop && s.earning);
-        Ok(Self { nodes, reservoirs, arcs, capped_arcs, has_earning_loop, elimination })
+        Ok(Self { nodes, reservoirs, arcs, has_river, capped_arcs, has_earning_loop, elimination })
     }
 
     /// The same arcs in a period on its own, where stored water just leaves. With no value function
@@ -146,7 +159,7 @@ impl Layout {
         let ends: Vec<_> = self.arcs.iter().map(|arc| (arc.source, inside(arc))).collect();
         let elimination = Elimination::new(self.nodes, 0, &[], &ends);
         let arcs = self.arcs.iter().map(|arc| Arc { destination: inside(arc), ..*arc }).collect();
-        Self { reservoirs: 0, arcs, elimination, ..*self }
+        Self { reservoirs: 0, arcs, has_river: self.has_river.clone(), elimination, ..*self }
     }
 
     /// The elimination of a stage that carries a border for the `cyclic` reservoirs.

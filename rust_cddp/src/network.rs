@@ -25,6 +25,8 @@ pub struct Scales {
     pub volume: f64,
     /// Shortage for each unit of volume.
     pub price: f64,
+    /// The largest price that a shortage puts on water, over `price`.
+    pub price_spread: f64,
     /// Money for each unit of volume, or 0 if no arc has a toll.
     pub toll: f64,
     /// The largest sum of one period's targets.
@@ -182,12 +184,14 @@ impl Scales {
         let price = typical(curved().map(|terms| terms.curvature * terms.target))
             .or_else(|| typical(profiles.iter().map(|terms| terms.toll.abs())))
             .unwrap_or(1.0 / volume);
+        let price_spread =
+            curved().map(|terms| terms.curvature * terms.target / price).fold(1.0, f64::max);
         let toll = typical(profiles.iter().map(|terms| terms.toll.abs())).unwrap_or(0.0);
         let total_target = profiles
             .chunks(arcs)
             .map(|profile| profile.iter().map(|terms| terms.target.abs()).sum())
             .fold(volume, f64::max);
-        Self { volume, price, toll, total_target }
+        Self { volume, price, price_spread, toll, total_target }
     }
 }
 

@@ -10,7 +10,7 @@ from basinplan.operation.results import Status
 
 # An "ample" delivery is one whose target would not be exceeded even if it were allowed to be.
 Kind = Literal["storage", "river", "link", "delivery", "ample_delivery"]
-Method = Literal["smoothed", "plain", "standard", "rolling"]
+Method = Literal["smoothed", "plain", "rolling"]
 
 # By the solver's status code.
 STATUSES: tuple[Status, ...] = ("optimal", "stalled", "sweep_limit", "simulated")
@@ -32,13 +32,8 @@ class ArcData:
     limit: Floats
     gain: Floats
     curvature: Floats
-    target: Floats = None  # type: ignore[assignment]
+    target: Floats
     toll: Floats
-    aim: Floats | None = None
-
-    def __post_init__(self) -> None:
-        if self.aim is not None:
-            object.__setattr__(self, "target", self.aim)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,6 +1,7 @@
 //! The backward sweeps, which carry the value of stored water from each period to the one before.
 
 use super::Barrier;
+use super::step_rule::StepRule;
 use crate::arc::{add_outflow, reduced_cost};
 use crate::elimination::{Elimination, Laplacian, Part, final_value_function};
 use crate::group::Group;
@@ -21,30 +22,32 @@ enum Keep {
 
 impl<S: Simd> Barrier<S> {
     /// Factorises the Newton system, and reduces the predictor's right-hand side.
-    pub(super) fn factorise(&mut self, group: &Group<S>) {
-        self.backward(group, group.network.newton_elimination(), Keep::Factors);
+    pub(super) fn factorise(&mut self, group: &Group<S>, rule: &StepRule) {
+        self.backward(group, group.network.newton_elimination(), rule.trickle, Keep::Factors);
     }
 
     /// Builds the value functions for an active-set sweep. That sweep starts from a given storage,
     /// so there is no border: cyclic reservoirs are steered to end where the point has them end.
     pub(super) fn build_value_functions(&mut self, group: &Group<S>) {
-        self.backward(group, &group.layout().elimination, Keep::ValueFunctions);
+        self.backward(group, &group.layout().elimination, 0.0, Keep::ValueFunctions);
     }
 
-    fn backward(&mut self, group: &Group<S>, order: &Elimination, keep: Keep) {
+    fn backward(&mut self, group: &Group<S>, order: &Elimination, trickle: f64, keep: Keep) {
         vectorized(
             group.simd,
             #[inline(always)]
-            || self.sweep_backward(group, order, keep),
+            || self.sweep_backward(group, order, trickle, keep),
         );
     }
 
     /// The right-hand side is each node's net outflow less its inflow, if every arc took its
     /// predictor step at unchanged prices: `x - c r`.
     #[inline(always)]
-    fn sweep_backward(&mut self, group: &Group<S>, order: &Elimination, keep: Keep) {
+    fn sweep_backward(&mut self, group: &Group<S>, order: &Elimination, trickle: f64, keep: Keep) {
         let (layout, periods, zero) = (group.layout(), group.network.periods(), group.splat(0.0));
         let leak = group.conductance_scale() * LEAK;
+        let highest_price = group.price_scale() * group.network.scales.price_spread;
+        let trickle = self.gap * (trickle / group.network.bounds() as f64) / highest_price;
         let mut laplacian = Laplacian::new(group.simd, order);
         let mut centre = group.zeros(layout.reservoirs);
         self.predictor.border.fill(zero);
@@ -67,8 +70,8 @@ impl<S: Simd> Barrier<S> {
             let rhs = &mut self.predictor.values[layout.stage(period)];
             let stored = if period == 0 { &group.initial[..] } else { &[] };
             group.water(period, stored, &mut rhs[..layout.nodes]);
-            for side in &mut rhs[..layout.nodes] {
-                *side = -*side;
+            for (side, &has_river) in rhs.iter_mut().zip(&layout.has_river) {
+                *side = if has_river { -*side - trickle } else { -*side };
             }
             laplacian.reset(order, &future, leak);
             if keep == Keep::ValueFunctions {

@@ -85,7 +85,7 @@ impl<S: Simd> Interior<S> {
 /// The limit as the barrier sees it: finite, and never so tight that the arc has no interior.
 #[inline(always)]
 fn upper_bound<S: Simd>(group: &Group<S>, arc: &Arc, terms: &Terms, size: Lanes<S>) -> Lanes<S> {
-    let ample = arc.kind == ArcKind::AmpleDelivery && terms.curvature > 0.0 && terms.toll >= 0.0;
+    let ample = arc.kind == ArcKind::AmpleDelivery && terms.curvature > 0.0;
     let limit = if ample { group.splat(AMPLE_CAP * terms.limit) } else { limit(arc, terms, size) };
     limit.max(NARROWEST * group.network.scales.volume).min(group.flow_bound)
 }

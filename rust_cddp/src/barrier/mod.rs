@@ -65,7 +65,7 @@ impl<S: Simd> Barrier<S> {
     /// One iteration for the `running` lanes. The corrector is Mehrotra's second-order one, but the
     /// centring is a fixed share of the gap, which saves a sweep.
     fn iterate(&mut self, group: &Group<S>, rule: &StepRule, running: Mask<S>) -> Progress<S> {
-        self.factorise(group);
+        self.factorise(group, rule);
         let step = self.predict(group, rule);
         self.reduce_corrector(group);
         let costs = self.correct_and_step(group, step, running);

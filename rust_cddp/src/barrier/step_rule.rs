@@ -25,6 +25,12 @@ pub struct StepRule {
     damping: f64,
     kept_per_shortfall: f64,
     least_kept: f64,
+    /// Every node with a river is taken to have an inflow of `trickle * mu / highest price`.
+    ///
+    /// Where no water can come, the feasible flows have no interior. The flows there fall faster
+    /// than `mu`, so the prices `mu / flow` grow, and their rounding can ruin a step. This inflow
+    /// holds them down, and vanishes with the gap.
+    pub trickle: f64,
     /// The iterations after which to give the rule up.
     pub max_iterations: u32,
 }
@@ -32,7 +38,7 @@ pub struct StepRule {
 const MOST_KEPT: f64 = 0.5;
 
 /// Long steps first. They carry no guarantee, so a lane that they fail starts again with short ones.
-pub const STEP_RULES: [StepRule; 2] = [
+pub const STEP_RULES: [StepRule; 3] = [
     StepRule {
         name: "long",
         first_mu: 0.001,
@@ -40,18 +46,23 @@ pub const STEP_RULES: [StepRule; 2] = [
         damping: 0.2,
         kept_per_shortfall: 1.5,
         least_kept: 1e-3,
+        trickle: 0.0,
         max_iterations: 60,
     },
-    StepRule {
-        name: "short",
-        first_mu: 1.0,
-        centring: 0.1,
-        damping: 0.9,
-        kept_per_shortfall: 1.0,
-        least_kept: 0.05,
-        max_iterations: u32::MAX,
-    },
+    SHORT_STEPS,
+    StepRule { name: "wet", trickle: 1e-3, max_iterations: u32::MAX, ..SHORT_STEPS },
 ];
+
+const SHORT_STEPS: StepRule = StepRule {
+    name: "short",
+    first_mu: 1.0,
+    centring: 0.1,
+    damping: 0.9,
+    kept_per_shortfall: 1.0,
+    least_kept: 0.05,
+    trickle: 0.0,
+    max_iterations: 120,
+};
 
 #[derive(Clone, Copy)]
 pub struct Step<S: Simd> {

@@ -61,11 +61,13 @@ pub fn raise_prices<S: Simd>(
                     // The break-even price, rounded up unless it is exact.
                     let (arrives, toll) =
                         (prices[arc.destination] * terms.gain, group.toll_weight * terms.toll);
-                    let mut even = arrives - toll;
-                    if terms.gain != 1.0 || terms.toll != 0.0 {
-                        even = even.add_product(arrives.abs() + toll.abs(), 2.0 * f64::EPSILON);
-                    }
-                    prices[arc.source] = gains.select(even, prices[arc.source]);
+                    let even = arrives - toll;
+                    let rounded_up =
+                        even.add_product(arrives.abs() + toll.abs(), 2.0 * f64::EPSILON);
+                    let inexact =
+                        Mask::splat(group.simd, terms.gain != 1.0) | toll.abs().greater_than(0.0);
+                    let raised = inexact.select(rounded_up, even);
+                    prices[arc.source] = gains.select(raised, prices[arc.source]);
                     changed = changed | gains;
                 }
             }

@@ -16,16 +16,17 @@ use crate::simd::Simd;
 
 /// The share of the money by which it may exceed the least.
 const MONEY_TOLERANCE: f64 = 1e-3;
-/// The first weight makes the money count as this share of `max(1, shortage)`. The shortage rises
-/// with the square of the weight, and the gap that is needed falls with the weight.
+/// The weight makes the money count as this share of `max(1, shortage)`. The shortage rises with
+/// the square of the weight, and the gap that is needed falls with the weight.
 const MONEY_SHARE: f64 = 1e-5;
-/// Money counts as none under this share of a typical toll on a typical flow in every period.
-const NEGLIGIBLE: f64 = 1e-6;
-/// No gap under this share of `max(1, shortage)` is asked for, since rounding would hide it.
+/// No weight makes a typical toll more than this share of the typical price of water.
+const LARGEST_TOLL: f64 = 1e-2;
+/// No gap under this share of `max(1, shortage)` is asked for, since rounding would hide it. That
+/// sets how finely money that is nearly 0 can be told apart.
 const FINEST_GAP: f64 = 1e-11;
-/// What the weight shrinks by after a solve that gave up too much shortage.
+/// What the largest weight shrinks by after a solve that gave up too much shortage.
 const SHRINKAGE: f64 = 0.1;
-const MAX_WEIGHTS: usize = 6;
+const MAX_WEIGHTS: usize = 8;
 
 /// Solves the listed lanes of a group, each to its allowed gap.
 type Solve<'a, S> = &'a mut dyn FnMut(&Group<S>, &[usize], AllowedGap) -> Outcomes;
@@ -45,44 +46,47 @@ pub fn with_least_money<S: Simd>(
         if unpriced(lane) { gap / 2.0 } else { gap }
     })?;
 
-    let negligible = NEGLIGIBLE * scales.toll * scales.volume * group.network.periods() as f64;
-    let size = |money: f64| money.abs().max(negligible);
-    let weight_for = |o: &Outcome| MONEY_SHARE * o.shortage.max(1.0) / size(o.money);
-    let mut weights: Vec<_> = outcomes.iter().map(weight_for).collect();
-    let first_shortages: Vec<_> = outcomes.iter().map(|outcome| outcome.shortage).collect();
-    open.retain(|&lane| unpriced(lane));
+    let weight_for = |o: &Outcome| MONEY_SHARE * o.shortage.max(1.0) / o.money.abs();
+    let mut largest = vec![LARGEST_TOLL * scales.price / scales.toll; S::LANES];
+    let mut weights = largest.clone();
+    // Where the first solve fell short of a proof, its own shortage is the one to keep to.
+    let mut least_shortage = Vec::new();
+    for (outcome, weight) in outcomes.iter().zip(&mut weights) {
+        let proven = outcome.status == Status::Optimal;
+        least_shortage.push(if proven { outcome.proof.lower_bound } else { outcome.shortage });
+        *weight = weight_for(outcome).min(*weight);
+    }
+    let spends_least = |outcome: &Outcome| !group.network.earns && outcome.money == 0.0;
+    open.retain(|&lane| unpriced(lane) && !spends_least(&outcomes[lane]));
 
     for _ in 0..MAX_WEIGHTS {
         if open.is_empty() {
             break;
         }
-        let toll_weight = Lanes::from_fn(group.simd, |lane| weights[lane.min(weights.len() - 1)]);
-        let tried =
-            solve(&Group { toll_weight, ..group.clone() }, &open, &|lane, shortage, money| {
-                let scale = shortage.max(1.0);
-                let gap = MONEY_TOLERANCE / 2.0 * weights[lane] * size(money);
-                gap.max(FINEST_GAP * scale).min(tolerance / 4.0 * scale)
-            })?;
+        let weighted =
+            Group { toll_weight: Lanes::from_fn(group.simd, |k| weights[k]), ..group.clone() };
+        let tried = solve(&weighted, &open, &|lane, shortage, money| {
+            let gap = MONEY_TOLERANCE / 2.0 * weights[lane] * money.abs();
+            (gap / shortage.max(1.0)).max(FINEST_GAP).min(tolerance / 4.0) * shortage.max(1.0)
+        })?;
         open.retain(|&lane| {
             let (outcome, tried, weight) = (&mut outcomes[lane], &tried[lane], weights[lane]);
             outcome.sweeps += tried.sweeps;
             outcome.trace.append(&tried.trace);
-            // Where the first solve fell short of a proof, its shortage is the one to keep to.
-            let proven = outcome.status == Status::Optimal;
-            let least = if proven { outcome.proof.lower_bound } else { first_shortages[lane] };
-            if tried.shortage - least > tolerance * tried.shortage.max(1.0) {
-                weights[lane] = weight.min(weight_for(tried)) * SHRINKAGE;
+            if tried.shortage - least_shortage[lane] > tolerance * tried.shortage.max(1.0) {
+                largest[lane] = weight * SHRINKAGE;
+                weights[lane] = largest[lane].min(weight_for(tried));
                 return true;
             }
             (outcome.shortage, outcome.money) = (tried.shortage, tried.money);
             outcome.flows.clone_from(&tried.flows);
             outcome.start_storage.clone_from(&tried.start_storage);
-            let spends_nothing =
-                !group.network.earns && tried.money <= MONEY_TOLERANCE * negligible;
-            let excess = tried.gap(weight) / weight;
-            // If there is less money than the weight was chosen for, a larger one will resolve it.
-            weights[lane] = weight_for(tried).max(weight / SHRINKAGE.sqrt());
-            proven && !(spends_nothing || excess <= MONEY_TOLERANCE * size(tried.money))
+            let resolved = tried.gap(weight) <= MONEY_TOLERANCE * weight * tried.money.abs();
+            let at_finest = weight == largest[lane] && tried.status == Status::Optimal;
+            // A larger weight resolves the money with a wider gap.
+            weights[lane] = weight_for(tried).max(weight / SHRINKAGE).min(largest[lane]);
+            let done = resolved || at_finest || spends_least(tried);
+            outcome.status == Status::Optimal && !done
         });
     }
     for lane in open {

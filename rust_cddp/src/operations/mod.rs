@@ -1,10 +1,12 @@
 //! The ways to operate a design. Each is one module, and one row of [`table`].
+//!
+//! Operation by rules, with `standard` as the case of no rules, plans nothing and so needs none of
+//! this. It is in `simulation`.
 
 mod least_money;
 mod optimal;
 mod plain;
 mod rolling;
-mod standard;
 
 use crate::barrier::{Barrier, period_footprint};
 use crate::batch::{Task, spread};
@@ -27,7 +29,6 @@ fn table<S: Simd>() -> impl IntoIterator<Item = Operation<S>> {
     [
         Operation { name: "smoothed", check: |_, _| Ok(()), operate: optimal::operate },
         Operation { name: "plain", check: plain::check, operate: plain::operate },
-        Operation { name: "standard", check: standard::check, operate: standard::operate },
         Operation { name: "rolling", check: rolling::check, operate: rolling::operate },
     ]
 }

@@ -123,7 +123,6 @@ pub fn columns(py: Python<'_>, outcomes: Vec<Outcome>) -> PyResult<Bound<'_, PyD
     columns.set_item("status", PyArray1::from_iter(py, outcomes.iter().map(|o| o.status as u8)))?;
     columns.set_item("sweeps", counts(|o| o.sweeps))?;
     columns.set_item("failed_periods", counts(|o| o.failed_periods))?;
-    columns.set_item("cost", numbers(|o| o.shortage))?;
     columns.set_item("shortage", numbers(|o| o.shortage))?;
     columns.set_item("money", numbers(|o| o.money))?;
     columns.set_item("start_storage", table(|o| &o.start_storage))?;

@@ -1,41 +1,24 @@
-//! The standard operating policy: meet today's demand as fully as possible, and store the rest.
+//! The first trajectory: the standard operating policy, which meets each period's demand as fully
+//! as it can and stores the rest. It comes from the same stage QP as the sweeps that follow.
 
-use super::Outcomes;
 use crate::active::{StageArc, StageQp, ValueFunction, WaterKeeper, fall_back};
 use crate::arc::{limit, reduced_cost};
-use crate::barrier::Barrier;
 use crate::group::{Cancelled, Costs, Group};
-use crate::job::{Job, Outcome, Settings, Status};
 use crate::lanes::{Lanes, Mask};
-use crate::layout::{InvalidInput, require, row};
+use crate::layout::row;
 use crate::network::Terms;
 use crate::simd::{Simd, vectorized};
 
 /// A linear arc's conductance over that of the softest curved one, which is about how much of the
 /// error each proximal round removes.
 const PROXIMAL_STEP: f64 = 100.0;
+/// The proximal rounds in one period, at most.
 const MAX_ROUNDS: usize = 40;
 /// The rounds end once no costly flow changes by more than this share of its target.
 const SETTLED: f64 = 1e-11;
 
-pub fn check(job: &Job, _: &Settings) -> Result<(), InvalidInput> {
-    require(job.network.cyclic.is_empty(), "this policy cannot operate a cyclic reservoir")
-}
-
-pub fn operate<S: Simd>(group: &Group<S>, _: &mut Barrier<S>, settings: &Settings) -> Outcomes {
-    let cells = if settings.schedules { group.network.periods() * group.network.arcs() } else { 0 };
-    let mut flows = group.zeros(cells);
-    let costs = simulate(group, &mut flows)?;
-    let mut outcomes = Outcome::unsolved(group, settings);
-    for (lane, outcome) in outcomes.iter_mut().enumerate() {
-        (outcome.status, outcome.sweeps) = (Status::Simulated, 1);
-        outcome.set_schedule(lane, costs, &flows);
-    }
-    Ok(outcomes)
-}
-
-/// Gives the policy's cost, and fills `schedule` unless it is empty.
-pub fn simulate<S: Simd>(
+/// Gives the policy's costs, and fills `schedule`.
+pub fn standard_policy<S: Simd>(
     group: &Group<S>,
     schedule: &mut [Lanes<S>],
 ) -> Result<Costs<S>, Cancelled> {
@@ -57,9 +40,7 @@ pub fn simulate<S: Simd>(
                 keeper.rearrange(group, period, &[], false, &mut flows);
                 cost += group.costs(period, &flows);
                 group.carry_over(period, &flows, &mut stored);
-                if !schedule.is_empty() {
-                    schedule[row(period, flows.len())].copy_from_slice(&flows);
-                }
+                schedule[row(period, flows.len())].copy_from_slice(&flows);
             }
             Ok(cost)
         },

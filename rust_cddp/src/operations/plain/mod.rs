@@ -3,8 +3,10 @@
 //! The backward sweep builds each value function under one working set. Where a reservoir is full
 //! or empty that quadratic is wrong on one side, so the iteration can stall short of the optimum.
 
+mod start;
+
+use super::Outcomes;
 use super::least_money::with_least_money;
-use super::{Outcomes, standard};
 use crate::active::{self, Nominal, StageQp, keep_water};
 use crate::barrier::Barrier;
 use crate::bound::Bound;
@@ -47,7 +49,7 @@ fn solve<S: Simd>(
     let mut prices = group.zeros(layout.node_values(periods));
     let row_len = layout.elimination.value_len() + layout.reservoirs;
     let mut values = group.zeros(periods * row_len);
-    let mut costs = standard::simulate(group, &mut flows)?;
+    let mut costs = start::standard_policy(group, &mut flows)?;
     let mut proximal_step = group.splat(FIRST_STEP);
     let mut idle = vec![0; group.jobs.len()];
     let mut open = lanes.to_vec();
