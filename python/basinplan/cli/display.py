@@ -4,17 +4,16 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple
 
+from basinplan.advice.strategies import recommended
 from basinplan.cli.terminal import print_json, print_table, say, warn
+from basinplan.documents import to_document
+from basinplan.operation.operations import operation_warnings
 from basinplan.operation.results import Design, Schedule
-from basinplan.report import words
-from basinplan.report.documents import (
-    design_document,
-    optional_design_document,
-    plan_document,
-    schedule_groups,
-)
-from basinplan.runs.updates import Plan
+from basinplan.report import programme, recommendation, tables, words
+from basinplan.report.documents import plan_document, schedule_groups
+from basinplan.runs.updates import Achievable, Plan
 from basinplan.study.model import Study
 
 FRONT_ROWS = 12
@@ -32,19 +31,13 @@ def show_plan(
     target_index: float | None = None,
 ) -> None:
     """The plan, with the best design for `budget` and the cheapest for `target_index`."""
-    if caution := words.unproven(plan.front):
+    for caution in words.cautions(plan):
         warn(caution)
-    answers = []
-    if budget is not None:
-        title = f"Best design for a budget of {words.as_given(budget, study.currency)}"
-        answers.append(("best_for_budget", title, plan.best_for_budget(budget)))
-    if target_index is not None:
-        title = f"Cheapest design for a shortage index of {words.as_given(target_index)}"
-        answers.append(("cheapest_for_index", title, plan.cheapest_for_index(target_index)))
+    answers = _answers(study, plan, budget, target_index)
     if as_json:
         if not plan.front:
             warn(words.no_front(study, plan))
-        extra = {key: optional_design_document(design) for key, _, design in answers}
+        extra = {answer.key: answer.found and to_document(answer.found) for answer in answers}
         print_json(plan_document(plan) | extra)
         return
 
@@ -52,27 +45,75 @@ def show_plan(
         _show_front(study, plan.front)
     else:
         _paragraph(words.no_front(study, plan))
+    if plan.achievable:
+        designs = [one.design for one in plan.achievable]
+        _section("Achievable front (under fitted rules)", _rows(study, list(enumerate(designs, 1))))
     if plan.nearest is not None:
-        _section("Nearest design", words.design_table(study, ["Design"], [plan.nearest]))
+        _section("Nearest design", tables.design_table(study, ["Design"], [plan.nearest]))
     if plan.strategies:
-        _section("Strategies", words.strategy_table(study, plan))
-    if len(plan.stages) > 1:
-        _section("Staged path (no work ever shrinks)", words.stage_table(study, plan))
-    for _, title, design in answers:
+        _show_strategies(study, plan)
+    for answer in answers:
+        design = answer.found.design if isinstance(answer.found, Achievable) else answer.found
         if design is None:
-            say(f"{title}: none on the front.\n")
+            say(f"{answer.title}: none on the front.\n")
         else:
-            _section(title, words.design_table(study, ["Design"], [design]))
+            _section(answer.title, tables.design_table(study, ["Design"], [design]))
+    if target_index is not None and not plan.achievable:
+        _paragraph(
+            "That answer is a best case. Add --fit-rules front for one that operators can reach."
+        )
+        say()
     _paragraph(words.search_summary(plan))
     _paragraph(words.FORESIGHT)
+
+
+class Answer(NamedTuple):
+    key: str  # in the JSON
+    title: str
+    found: Design | Achievable | None
+
+
+def _answers(
+    study: Study, plan: Plan, budget: float | None, target_index: float | None
+) -> list[Answer]:
+    answers = []
+    if budget is not None:
+        title = f"Best design for a budget of {words.as_given(budget, study.currency)}"
+        answers.append(Answer("best_for_budget", title, plan.best_for_budget(budget)))
+    if target_index is not None:
+        title = f"Cheapest design for a shortage index of {words.as_given(target_index)}"
+        if plan.achievable:
+            found = plan.cheapest_achievable(target_index)
+            answers.append(Answer("cheapest_achievable", f"{title}, under fitted rules", found))
+            title += ", with all future inflow known"
+        answers.append(Answer("cheapest_for_index", title, plan.cheapest_for_index(target_index)))
+    return answers
+
+
+def _show_strategies(study: Study, plan: Plan) -> None:
+    chosen = recommended(plan.strategies)
+    _section("Strategies", tables.strategy_table(study, plan))
+    _table(tables.unseen_table(plan))
+    _table(tables.strategy_money_table(study, plan))
+    title = words.STRATEGY_TITLES[chosen.name].lower()
+    _paragraph(f"Recommended ({title}): {recommendation.headline(study, chosen)}")
+    _paragraph(recommendation.firmness(study, chosen))
+    say()
+    if study.phases:
+        _table(programme.phase_table(study, chosen))
+        _table(programme.spending_table(study, chosen.design))
+    elif len(plan.stages) > 1:
+        _section("Staged path (no work ever shrinks)", tables.stage_table(study, plan))
 
 
 def show_designs(study: Study, designs: Sequence[Design], seconds: float, as_json: bool) -> None:
     if caution := words.unproven(designs):
         warn(caution)
     if as_json:
-        documents = [design_document(design) for design in designs]
-        print_json({"designs": documents, "seconds": seconds, "note": words.FORESIGHT})
+        document = {"designs": [to_document(design) for design in designs], "seconds": seconds}
+        print_json(
+            document | {"warnings": operation_warnings(study, designs), "note": words.FORESIGHT}
+        )
         return
     if len(designs) > DETAILED_DESIGNS:
         title = f"{study.name}: {designs[0].operation} operation"
@@ -104,7 +145,7 @@ def _rows(study: Study, designs: Sequence[tuple[int, Design]]) -> words.Table:
                 str(position),
                 words.amount(design.cost),
                 words.index(design.shortage_index),
-                *(words.amount(design.sizes[name]) for name in study.size_names),
+                *(tables.size_cell(work, design) for work in study.variables),
             ]
         )
     return table
@@ -112,9 +153,16 @@ def _rows(study: Study, designs: Sequence[tuple[int, Design]]) -> words.Table:
 
 def _show_design(study: Study, design: Design, title: str) -> None:
     proof = ["Proven lower bound", words.index(design.lower_bound)], ["Status", design.status]
-    table = words.design_table(study, [title], [design], *proof)
+    table = tables.design_table(study, [title], [design], *proof)
     table[0][0] = study.name
-    print_table(table[0], table[1:])
+    _table(table)
+    _table(tables.money_table(study, [title], [design]))
+    _table(
+        [
+            ["Phase", "Shortage index"],
+            *([str(year), words.index(index)] for year, index in design.phase_indices.items()),
+        ]
+    )
     if values := design.marginal_values:
         rows = [[words.size_label(v), words.number(values[v.name], 3)] for v in study.variables]
         print_table(["Marginal value", "Change in the optimal index\nfor one more unit"], rows)
@@ -124,14 +172,10 @@ def _show_design(study: Study, design: Design, title: str) -> None:
         shown = f"Worst {len(rows)} of {len(worst_first)} scenarios"
         print_table([shown if len(rows) < len(worst_first) else "Scenario", "Shortage index"], rows)
     if (performance := design.performance) is not None:
-        if len(study.scenarios) > 1:
-            say(f"In the scenario {performance.scenario}:\n")
-        for table in (
-            words.demand_table(study, performance),
-            words.reservoir_table(study, performance),
-        ):
-            if table[1:]:
-                print_table(table[0], table[1:])
+        if where := words.where_measured(study, performance):
+            say(f"{where[0].upper()}{where[1:]}:\n")
+        _table(tables.demand_table(study, performance))
+        _table(tables.reservoir_table(study, performance))
 
 
 def _show_schedule(study: Study, schedule: Schedule, position: int) -> None:
@@ -150,6 +194,14 @@ def _section(title: str, table: words.Table) -> None:
     print_table(table[0], table[1:])
 
 
+def _table(table: words.Table) -> None:
+    """Nothing, if it has no rows."""
+    if table[1:]:
+        print_table(table[0], table[1:])
+
+
 def _paragraph(text: str) -> None:
+    if not text:
+        return
     is_terminal = sys.stdout.isatty()
     say(textwrap.fill(text, min(shutil.get_terminal_size().columns, 100)) if is_terminal else text)

@@ -7,12 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from basinplan.arrays import Floats
+from basinplan.documents import Document, finite
 from basinplan.operation.performance import storage_limit
 from basinplan.operation.results import Design
 from basinplan.report import words
-from basinplan.report.documents import Document, finite
-from basinplan.report.findings import Findings
+from basinplan.report.details import StrategyDetail
+from basinplan.report.rule_charts import rule_chart_data
 from basinplan.runs.updates import Plan, Point
+from basinplan.study.derived import in_phase
 from basinplan.study.model import Study
 
 T = TypeVar("T")
@@ -20,19 +22,21 @@ T = TypeVar("T")
 # More points than this on one line cannot be told apart.
 MOST_POINTS = 1500
 # A number takes at most 11 bytes, so these come to under 3 MB beside plotly's 5 MB.
-MOST_SCHEDULE_VALUES, MOST_SIZE_VALUES = 200_000, 40_000
+MOST_SCHEDULE_VALUES, MOST_SIZE_VALUES = 180_000, 30_000
 
 
-def chart_data(study: Study, plan: Plan, findings: Sequence[Findings]) -> Document:
+def chart_data(study: Study, plan: Plan, details: Sequence[StrategyDetail]) -> Document:
     most_designs = min(MOST_POINTS, MOST_SIZE_VALUES // max(len(study.variables), 1))
     history = _thin(plan.history)
     # Ranked before they are thinned, so that the best and the worst are always drawn.
-    indices = findings[0].scenario_indices if findings else {}
+    indices = details[0].achieved.scenario_indices if details else {}
     scenarios = _thin(sorted(indices, key=indices.__getitem__))
     return {
         "currency": study.currency,
         "works": [{"name": work.name, "unit": work.unit} for work in study.variables],
         "front": [_design(study, design) for design in _thin(plan.front, most_designs)],
+        "achievable": [_design(study, one.design) for one in _thin(plan.achievable, most_designs)],
+        "phases": list(map(str, study.phase_years)),
         "bound": _thin_bound(plan.bound),
         "firstGeneration": _thin(plan.first_generation),
         "generations": [progress.generation for progress in history],
@@ -43,28 +47,36 @@ def chart_data(study: Study, plan: Plan, findings: Sequence[Findings]) -> Docume
         "scenarios": scenarios,
         "strategies": [
             {
-                "name": found.strategy.name,
-                "title": words.STRATEGY_TITLES[found.strategy.name],
-                **_design(study, found.strategy.design),
+                "name": detail.strategy.name,
+                "title": words.STRATEGY_TITLES[detail.strategy.name],
+                **_design(study, detail.strategy.design),
+                "achieved": _design(study, detail.achieved),
+                "achievedBy": detail.operations[0].title,
                 "scenarioIndices": _rounded(
-                    np.array([found.scenario_indices[s] for s in scenarios])
+                    np.array([detail.achieved.scenario_indices[s] for s in scenarios])
                 ),
+                "phaseIndices": {
+                    "unbuilt": [phase.unbuilt_index for phase in detail.strategy.phases],
+                    "achieved": list(detail.achieved.phase_indices.values()),
+                    "optimal": list(detail.strategy.design.phase_indices.values()),
+                },
+                "rules": rule_chart_data(study, detail),
             }
-            for found in findings
+            for detail in details
         ],
-        "operation": _operation(study, findings),
+        "operation": _operation(in_phase(study, len(study.phase_spans) - 1), details),
     }
 
 
 def periods_a_point(study: Study) -> int:
     """How many periods each point of the charts over time stands for."""
-    # For three strategies: storage and its limit, and supply. Targets are the same for all.
-    lines = 6 * len(study.reservoirs) + 4 * len(study.demands)
+    # For three strategies: two storages and their limit, and supply. Targets are the same for all.
+    lines = 9 * len(study.reservoirs) + 4 * len(study.demands)
     points = min(MOST_POINTS, max(MOST_SCHEDULE_VALUES // max(lines, 1), 1))
     return math.ceil(study.calendar.periods / points)
 
 
-def _operation(study: Study, findings: Sequence[Findings]) -> Document:
+def _operation(study: Study, details: Sequence[StrategyDetail]) -> Document:
     calendar = study.calendar
     starts = np.arange(0, calendar.periods, periods_a_point(study))
     edges = np.append(starts, calendar.periods)
@@ -82,6 +94,7 @@ def _operation(study: Study, findings: Sequence[Findings]) -> Document:
     def rate(series: Floats) -> list[float]:
         return _rounded(np.add.reduceat(series, starts) / lengths)
 
+    achieved, optimal = ([detail.operations[k].schedule for detail in details] for k in (0, -1))
     return {
         "isDated": calendar.edges is not None,
         "times": times,
@@ -91,10 +104,11 @@ def _operation(study: Study, findings: Sequence[Findings]) -> Document:
         "reservoirs": [
             {
                 "name": reservoir.name,
-                "storage": [mean(found.schedule.storage[reservoir.name]) for found in findings],
+                "storage": [mean(schedule.storage[reservoir.name]) for schedule in achieved],
+                "optimal": [mean(schedule.storage[reservoir.name]) for schedule in optimal],
                 "limit": [
-                    mean(storage_limit(reservoir, found.strategy.design.sizes))
-                    for found in findings
+                    mean(storage_limit(reservoir, detail.strategy.design.sizes))
+                    for detail in details
                 ],
             }
             for reservoir in study.reservoirs
@@ -103,7 +117,7 @@ def _operation(study: Study, findings: Sequence[Findings]) -> Document:
             {
                 "name": demand.name,
                 "target": rate(demand.target * study.scenarios[0].demand_scale),
-                "supply": [rate(found.schedule.supply[demand.name]) for found in findings],
+                "supply": [rate(schedule.supply[demand.name]) for schedule in achieved],
             }
             for demand in study.demands
         ],
@@ -112,7 +126,10 @@ def _operation(study: Study, findings: Sequence[Findings]) -> Document:
 
 def _design(study: Study, design: Design) -> Document:
     sizes = np.array([design.sizes[name] for name in study.size_names])
-    return {"cost": design.cost, "index": design.shortage_index, "sizes": _rounded(sizes)}
+    point = {"cost": design.cost, "index": design.shortage_index, "sizes": _rounded(sizes)}
+    if study.phases:
+        return point | {"built": [design.built.get(name) for name in study.size_names]}
+    return point
 
 
 def _rounded(values: Floats) -> list[float]:

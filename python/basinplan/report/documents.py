@@ -3,9 +3,7 @@
 from dataclasses import fields
 
 from basinplan.arrays import Floats
-from basinplan.documents import Document as Document
-from basinplan.documents import finite as finite
-from basinplan.documents import to_document
+from basinplan.documents import Document, to_document
 from basinplan.operation.results import Design, Schedule
 from basinplan.report.words import FORESIGHT
 from basinplan.runs.updates import Plan

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,19 +10,23 @@ from pathlib import Path
 from basinplan.faults import Fault, StudyError
 from basinplan.operation.cancel import Cancel
 from basinplan.reading.loading import with_search
+from basinplan.report.details import strategy_details
 from basinplan.report.documents import plan_document
-from basinplan.report.findings import investigate
 from basinplan.report.page import render_page
 from basinplan.report.replacement import check_replaceable, replace_files
-from basinplan.report.sheets import front_sheet, schedule_sheet
+from basinplan.report.sheets import achievable_sheet, front_sheet, schedule_sheet, strategy_sheet
 from basinplan.report.words import STRATEGY_TITLES
+from basinplan.rules.written import as_yaml
 from basinplan.runs.updates import Plan
 from basinplan.study.model import Study
 from basinplan.version import VERSION
 
 PAGE, RESULT, FRONT, STUDY = "report.html", "result.json", "front.csv", "study-as-run.json"
 SCHEDULES = {name: f"schedule-{name}.csv" for name in STRATEGY_TITLES}
-FILES = (PAGE, RESULT, FRONT, STUDY, *SCHEDULES.values())
+STRATEGIES, ACHIEVABLE = "strategies.csv", "achievable.csv"
+FILES = (PAGE, RESULT, FRONT, STUDY, STRATEGIES, ACHIEVABLE, *SCHEDULES.values())
+# With phases, a strategy has a file of rules for each.
+RULE_FILES = re.compile(rf"rules-({'|'.join(STRATEGY_TITLES)})(-\d+)?\.yaml")
 
 CLOSE_IT = "close it if Excel or another program has it open"
 
@@ -31,12 +36,12 @@ def prepare_folder(folder: str | os.PathLike[str]) -> Path:
     path, cure = Path(folder), "name another folder"
     try:
         path.mkdir(parents=True, exist_ok=True)
-        check_replaceable(path, FILES)
+        check_replaceable(path, _report_names(path))
     except FileExistsError:
         reason: str | None = "it is a file"
     except OSError as error:
         reason = error.strerror
-        if error.filename in (str(path / name) for name in FILES):
+        if error.filename and os.path.isfile(error.filename):
             reason, cure = f"{Path(error.filename).name}: {reason}", f"{CLOSE_IT}, or {cure}"
     else:
         reason = next((f"its {name} is a folder" for name in FILES if (path / name).is_dir()), None)
@@ -73,22 +78,36 @@ def report_files(
     yield RESULT, json.dumps(result, allow_nan=False, indent=1).encode()
     yield FRONT, front_sheet(study, plan)
     yield STUDY, inputs
-    findings = investigate(study, plan, threads, cancel)
-    for found in findings:
-        yield SCHEDULES[found.strategy.name], schedule_sheet(study, found.schedule)
-    yield PAGE, render_page(study, plan, findings, inputs).encode(errors="replace")
+    if plan.strategies:
+        yield STRATEGIES, strategy_sheet(study, plan)
+    if plan.achievable:
+        yield ACHIEVABLE, achievable_sheet(study, plan)
+    for strategy in plan.strategies:
+        by_name = {f"{strategy.name}-{phase.year}": phase.rules for phase in strategy.phases}
+        for name, rules in (by_name or {strategy.name: strategy.rules}).items():
+            if rules is not None:
+                yield f"rules-{name}.yaml", as_yaml(rules).encode()
+    details = strategy_details(study, plan, threads, cancel)
+    for detail in details:
+        yield SCHEDULES[detail.strategy.name], schedule_sheet(study, detail.operations[-1].schedule)
+    yield PAGE, render_page(study, plan, details, inputs).encode(errors="replace")
 
 
 def save_report(files: Mapping[str, bytes], folder: Path) -> None:
     """Replace the report in `folder`. If that fails, the error says where the new one was put."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        replace_files(folder, files, obsolete=FILES)
+        replace_files(folder, files, obsolete=_report_names(folder))
     except OSError as error:
         reason = error.strerror or str(error)
         if isinstance(error, PermissionError):
             reason += f"; {CLOSE_IT}"
         raise OSError(error.errno, f"{reason}. {_set_aside(files)}", error.filename) from error
+
+
+def _report_names(folder: Path) -> list[str]:
+    """The names that an earlier report in `folder` may have used."""
+    return [*FILES, *filter(RULE_FILES.fullmatch, os.listdir(folder))]
 
 
 def _set_aside(files: Mapping[str, bytes]) -> str:

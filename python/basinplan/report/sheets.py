@@ -2,32 +2,56 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from basinplan.documents import to_columns
-from basinplan.operation.results import Schedule
+from basinplan.operation.results import Design, Schedule
 from basinplan.records.periods import DAY
 from basinplan.report.documents import schedule_groups
 from basinplan.report.words import with_unit
 from basinplan.runs.updates import Plan
+from basinplan.study.derived import in_phase
 from basinplan.study.model import Study
 
 # A spreadsheet runs a cell that starts with one of these, in either width, as a formula.
 FORMULA_MARKS = tuple("=+-@＝＋－＠")
-EMPTY_FRONT = ("cost", "shortage_index", "lower_bound", "status")
+ALWAYS = ("cost", "shortage_index", "lower_bound", "status")
 
 
 def front_sheet(study: Study, plan: Plan) -> bytes:
-    sizes = {name: [design.sizes[name] for design in plan.front] for name in study.size_names}
-    results = to_columns(plan.front) or {name: [] for name in EMPTY_FRONT}
-    results["strategy"] = [
-        next((s.name for s in plan.strategies if s.design == design), "") for design in plan.front
-    ]
+    """A refined strategy lies between the front's members, so its name goes to the nearest."""
+    names = [""] * len(plan.front)
+    for strategy in plan.strategies:
+        free = (row for row, name in enumerate(names) if not name)
+        nearest = min(free, key=lambda row: abs(plan.front[row].cost - strategy.design.cost))
+        names[nearest] = strategy.name
+    return _design_sheet(study, plan.front, {"strategy": names})
+
+
+def strategy_sheet(study: Study, plan: Plan) -> bytes:
+    strategies = plan.strategies
+    return _design_sheet(
+        study, [s.design for s in strategies], {"strategy": [s.name for s in strategies]}
+    )
+
+
+def achievable_sheet(study: Study, plan: Plan) -> bytes:
+    return _design_sheet(study, [one.design for one in plan.achievable], {})
+
+
+def _design_sheet(
+    study: Study, designs: Sequence[Design], last: Mapping[str, Sequence[object]]
+) -> bytes:
+    sizes = {name: [design.sizes[name] for design in designs] for name in study.size_names}
+    found: Mapping[str, Sequence[object]] = to_columns(designs) or dict.fromkeys(ALWAYS, ())
+    # The first release's columns keep their places.
+    results = {name: found[name] for name in ALWAYS} | dict(last) | dict(found)
     return _sheet([*sizes, *results], zip(*sizes.values(), *results.values(), strict=True))
 
 
 def schedule_sheet(study: Study, schedule: Schedule) -> bytes:
-    """`schedule` is the first scenario's."""
+    """`schedule` is the first scenario's, in the last phase."""
+    study = in_phase(study, len(study.phase_spans) - 1)
     calendar = study.calendar
     columns: dict[str, Sequence[object]] = {"period": range(1, calendar.periods + 1)}
     if calendar.edges is not None:

@@ -1,7 +1,7 @@
 """Numbers and sentences that the terminal and the report share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from basinplan.operation.results import Design, Performance
 from basinplan.runs.updates import Plan, StopReason
@@ -10,8 +10,10 @@ from basinplan.study.sizes import Size
 
 FORESIGHT = (
     "Optimal operation knows all future inflow, so its shortage index is a best case. "
-    "Standard and rolling operation use no future inflow."
+    "Rules and standard operation use no future inflow. "
+    "Rolling operation plans on the record's own mean for the time of year."
 )
+FIRM_YIELD = "Firm yield, share of demand"
 STRATEGY_TITLES = {"tight": "Tight budget", "knee": "Knee", "ample": "Ample budget"}
 STOP_REASONS: dict[StopReason, str] = {
     "tolerance": "its proven gap was within the tolerance",
@@ -21,6 +23,17 @@ STOP_REASONS: dict[StopReason, str] = {
     "max_generations": "it had reached its limit on generations",
     "max_seconds": "it had reached its limit on time",
     "cancelled": "it was cancelled",
+}
+
+SKIPPED = {
+    "refinement": "the refined strategies",
+    "stages": "the staged path",
+    "warnings": "the checks on the starting storage",
+    "comparisons": "the indices without foresight",
+    "ranges": "the sizes' ranges",
+    "yields": "the firm yields",
+    "rules": "the operating rules",
+    "achievable": "the achievable front",
 }
 
 Table = list[list[str]]  # the header, then the rows
@@ -51,9 +64,9 @@ def as_given(value: float, unit: str = "") -> str:
     return amount(value, unit, 12)
 
 
-def index(value: float | None) -> str:
+def index(value: float | None, digits: int = 4) -> str:
     """A shortage index. What is left below the solver's absolute gap is rounding."""
-    return number(0 if value is not None and value < 1e-6 else value)
+    return number(0 if value is not None and value < 1e-6 else value, digits)
 
 
 def percent(share: float) -> str:
@@ -131,76 +144,45 @@ def size_label(size: Size) -> str:
 
 
 def size_range(size: Size) -> str:
-    upper = amount(size.upper, size.unit)
-    return upper if size.lower == size.upper else f"{amount(size.lower)} to {upper}"
+    return span(size.lower, size.upper, size.unit)
 
 
-def design_table(
-    study: Study, titles: Sequence[str], designs: Sequence[Design], *more_indices: list[str]
-) -> Table:
-    """A column for each design, so that any number of works fits."""
+def span(lowest: float, highest: float, unit: str = "", digits: int = 4) -> str:
+    low, high = amount(lowest, digits=digits), amount(highest, digits=digits)
+    return (high if low == high else f"{low} to {high}") + (f" {unit}" if unit else "")
+
+
+def multiple(value: float | None) -> str:
+    """A yield, as a share of the targets."""
+    return "n/a" if value is None else f"{value:.1%}"
+
+
+def joined(names: Sequence[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def where_measured(study: Study, performance: Performance) -> str:
+    """Such as "in the scenario dry, in the phase from 2040". Empty if there is no choice."""
+    places = [f"in the scenario {performance.scenario}"] * (len(study.scenarios) > 1)
+    places += [f"in the phase from {performance.phase}"] * (performance.phase is not None)
+    return ", ".join(places)
+
+
+def known_rows(rows: Mapping[str, Sequence[float | None]], word: Callable[..., str]) -> Table:
+    """A table's rows, less those that have no figure at all."""
     return [
-        ["", *titles],
-        [with_unit("Cost", study.currency), *(amount(design.cost) for design in designs)],
-        [f"Shortage index, {designs[0].operation}", *(index(d.shortage_index) for d in designs)],
-        *more_indices,
-        *([size_label(v), *(amount(d.sizes[v.name]) for d in designs)] for v in study.variables),
+        [title, *map(word, figures)]
+        for title, figures in rows.items()
+        if any(figure is not None for figure in figures)
     ]
 
 
-def strategy_table(study: Study, plan: Plan) -> Table:
-    strategies = plan.strategies
-    titles = [STRATEGY_TITLES[strategy.name] for strategy in strategies]
-    return design_table(
-        study,
-        titles,
-        [strategy.design for strategy in strategies],
-        ["Shortage index, rolling", *(index(s.rolling_index) for s in strategies)],
-        ["Shortage index, standard", *(index(s.standard_index) for s in strategies)],
-    )
-
-
-def stage_table(study: Study, plan: Plan) -> Table:
-    titles = [f"Stage {position}" for position, _ in enumerate(plan.stages, 1)]
-    return design_table(study, titles, [stage.design for stage in plan.stages])
-
-
-def demand_table(study: Study, performance: Performance) -> Table:
-    calendar = study.calendar
-    table = [
-        [
-            "Demand",
-            "Shortage\nindex",
-            "Time\nreliability",
-            "Volume\nreliability",
-            "Resilience",
-            "Vulnerability",
-            "Worst period",
-            "Longest drought",
-        ]
-    ]
-    for name, demand in performance.demands.items():
-        worst = drought = "none"
-        if demand.worst_period is not None and demand.longest_drought_start is not None:
-            when = period_name(calendar, demand.worst_period)
-            worst = f"{percent(demand.worst_shortage)} short, {when}"
-            length = count(demand.longest_drought, calendar.step or "period")
-            drought = f"{length} from {period_name(calendar, demand.longest_drought_start)}"
-        shares = (
-            demand.time_reliability,
-            demand.volume_reliability,
-            demand.resilience,
-            demand.vulnerability,
-        )
-        table.append([name, index(demand.shortage_index), *map(percent, shares), worst, drought])
-    return table
-
-
-def reservoir_table(study: Study, performance: Performance) -> Table:
-    return [
-        ["Reservoir", with_unit("Spill", study.volume_unit), "Time full", "Time empty"],
-        *(
-            [name, amount(use.spill), percent(use.time_full), percent(use.time_empty)]
-            for name, use in performance.reservoirs.items()
-        ),
-    ]
+def cautions(plan: Plan) -> list[str]:
+    """What a reader should know before trusting the plan."""
+    found = [*plan.warnings, *filter(None, [unproven(plan.front)])]
+    if plan.skipped:
+        parts = joined([SKIPPED.get(part, part) for part in plan.skipped])
+        cure = "Raise `max_seconds`" if plan.stop_reason != "cancelled" else "Let a run finish"
+        found.append(f"The run ended before it had worked out {parts}. {cure} to get them.")
+    return found
