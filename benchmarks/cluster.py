@@ -26,7 +26,7 @@ def measure_overhead(study: Study) -> None:
 
 def _compare(study: Study, count: int, cluster: LoopbackCluster) -> tuple[float, float, str, str]:
     futures = parse_study({**study.document, "scenarios": {"bootstrap": count}})
-    futures = with_search(futures, max_generations=GENERATIONS)
+    futures = with_search(futures, max_generations=GENERATIONS, front_only=True)
     pairs = [_time_both(futures, cluster) for _ in range(ROUNDS)]
     local, remote = (sum(column) / ROUNDS for column in zip(*pairs, strict=True))
     each = [there / here - 1 for here, there in pairs]
@@ -34,7 +34,7 @@ def _compare(study: Study, count: int, cluster: LoopbackCluster) -> tuple[float,
 
 
 def _time_both(study: Study, cluster: LoopbackCluster) -> tuple[float, float]:
-    """Seconds for the whole call, connecting and the strategies' operations included."""
+    """Seconds for the whole call, connecting included."""
     with cluster.paused():
         local, local_seconds = timed(partial(basinplan.plan, study, threads=2))
     remote, remote_seconds = timed(partial(basinplan.plan, study, dask=cluster.address))

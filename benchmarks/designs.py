@@ -68,6 +68,38 @@ def race_piqp(study: Study, sizes: Floats, others: Sequence[Callable[[], object]
     )
 
 
+def piqp_seconds(study: Study) -> float:
+    """The mean time of a PIQP solve, over some random designs."""
+    sizes = race_designs(study)
+    programmes = (build_programme(study, row) for row in sizes[: len(sizes) // 4])
+    return float(np.mean([solve_piqp(programme).seconds for programme in programmes]))
+
+
+def compare_priced(study: Study) -> None:
+    """With running costs, at the shortage prices that the front has."""
+    study = first_scenario(study)
+    front = [d for d in basinplan.plan(study, front_only=True).front if d.shortage_price]
+    designs = [front[k] for k in np.linspace(0, len(front) - 1, 32).astype(int)]
+    sizes = np.array([[d.sizes[name] for name in study.size_names] for d in designs])
+    prices = np.array([d.shortage_price for d in designs])
+    solve = partial(Evaluator(study, threads=1).evaluate, sizes, prices=prices)
+    found, ours, theirs, errors = solve(), [], [], []
+    for row, price in enumerate(prices):
+        if row % 4 == 0:
+            ours.append(seconds(solve) / len(prices))
+        programme = build_programme(study, sizes[row], price=price)
+        answer, money = solve_piqp(programme), found.running_cost[row] / price
+        theirs.append(answer.seconds)
+        miss = programme.objective(answer.x) - found.index[row] - money
+        errors.append(abs(miss) / max(1, found.index[row] + abs(money)))
+    own, piqp = float(np.mean(ours)), float(np.mean(theirs))
+    print_table(
+        f"{study.name}: a design at a shortage price, one thread",
+        ("basinplan, ms", "PIQP, ms", "Times PIQP's speed", "Largest difference"),
+        [(1e3 * own, 1e3 * piqp, piqp / own, f"{max(errors):.0e}")],
+    )
+
+
 def compare_solvers(study: Study) -> None:
     study = first_scenario(study)
     sizes = race_designs(study)
@@ -136,7 +168,7 @@ def measure_memory(studies: Sequence[Study]) -> None:
 
 def measure_growth() -> None:
     rows = []
-    for reservoirs in (1, 3, 10, 30):
+    for reservoirs in (1, 3, 10, 30, 100):
         study = river_basin(reservoirs)
         race = race_piqp(study, random_designs(study, 16))
         rows.append((reservoirs, 1e3 * race.ours, 1e3 * race.piqp, race.piqp / race.ours))

@@ -11,7 +11,7 @@ import basinplan
 from basinplan.arrays import Floats
 from basinplan.reading.loading import with_search
 from basinplan.study.model import Study
-from benchmarks.designs import first_scenario, race_designs, race_piqp
+from benchmarks.designs import first_scenario, piqp_seconds
 from benchmarks.measuring import medians, print_table
 from benchmarks.peer_fronts import Snapshot, is_one_qp, nsga2_over_piqp, qp_for_each_budget
 
@@ -24,7 +24,7 @@ Course = list[tuple[float, int, float]]
 
 
 def compare_searches(study: Study, peer_seconds: float, plot: Path | None) -> None:
-    study = with_search(first_scenario(study), method="guided")
+    study = with_search(first_scenario(study), method="guided", front_only=True)
     reference = basinplan.plan(with_search(study, tolerance=REFERENCE_TOLERANCE))
     truth = _points(reference.front)
     if len(truth) < 2:
@@ -44,20 +44,30 @@ def compare_searches(study: Study, peer_seconds: float, plot: Path | None) -> No
         [(name, *course[-1]) for name, course in courses.items()],
     )
 
-    piqp = PAPER_SOLVES * race_piqp(study, race_designs(study)).piqp
+    if plot is not None:
+        _draw(study.name, courses, plot)
+
+
+def measure_search(study: Study) -> None:
+    study = first_scenario(study)
     searching: list[float] = []
-    (whole,) = medians([lambda: searching.append(basinplan.plan(study, threads=2).seconds)], 3)
+    whole, sized = medians(
+        [
+            lambda: searching.append(basinplan.plan(study, threads=2).seconds),
+            lambda: searching.append(basinplan.plan(study, threads=2, fit_rules="none").seconds),
+        ]
+    )
+    piqp = PAPER_SOLVES * piqp_seconds(study)
     print_table(
         f"{study.name}: the default search on two threads, against 2,700 PIQP solves",
         ("Measure", "Seconds", "Times faster"),
         [
             ("PIQP", piqp, 1.0),
             ("Searching", float(np.median(searching)), piqp / float(np.median(searching))),
-            ("With the strategies' three operations", whole, piqp / whole),
+            ("With the closing work, but for the rules", sized, piqp / sized),
+            ("With all of it", whole, piqp / whole),
         ],
     )
-    if plot is not None:
-        _draw(study.name, courses, plot)
 
 
 def _own(study: Study) -> Iterator[Snapshot]:

@@ -100,9 +100,12 @@ def _joint_programme(base: Programme, study: Study, corners: Floats, cost: Float
     upper = np.where(room.any(axis=1), np.inf, base.upper)
     return Programme(
         curvature=np.pad(base.curvature, (0, len(sized) + 1 + len(others))),
+        money=np.zeros(balance.shape[1]),
+        linear=np.zeros(balance.shape[1]),
         balance=balance,
         water=np.concatenate([base.water, base.upper[sized], [0.0]]),
         upper=np.concatenate([upper, np.full(len(sized) + 1, np.inf), np.ones(len(others))]),
         unit=base.unit,
         columns=base.columns,
+        min_flows=base.min_flows,
     )
