@@ -41,6 +41,9 @@ if TYPE_CHECKING:
     from basinplan.runs.updates import StrategyPhase as StrategyPhase
     from basinplan.runs.updates import Update as Update
     from basinplan.study.model import Study as Study
+    from basinplan.yields.api import find_yield as find_yield
+    from basinplan.yields.results import Drought as Drought
+    from basinplan.yields.results import Yield as Yield
 else:
     _EXPORTS = {
         "api": ("evaluate", "iter_plan", "plan"),
@@ -70,6 +73,8 @@ else:
         "faults": ("Fault", "StudyError"),
         "reading.loading": ("load_study", "parse_study"),
         "study.model": ("Study",),
+        "yields.api": ("find_yield",),
+        "yields.results": ("Drought", "Yield"),
     }
     _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
     __all__ = sorted(_HOMES)

@@ -10,7 +10,7 @@ from basinplan.advice.strategies import pick_strategies
 from basinplan.operation.performance import measure
 from basinplan.report import words
 from basinplan.report.charts import MOST_POINTS, chart_data
-from basinplan.report.findings import Findings, investigate
+from basinplan.report.details import Operated, StrategyDetail, strategy_details
 from basinplan.report.page import render_page
 from tests.cli.running import awkward_study, run, saved, two_dams
 
@@ -74,7 +74,7 @@ def test_a_new_report_leaves_nothing_of_the_old_one_and_keeps_other_files(tmp_pa
 
 def test_next_steps_are_really_solved_and_ranked_by_value_for_money():
     study = basinplan.parse_study(two_dams())
-    found = investigate(study, basinplan.plan(study), None)[0]
+    found = strategy_details(study, basinplan.plan(study), None)[0]
     design = found.strategy.design
     for step in found.enlargements:
         (larger,) = basinplan.evaluate(study, [design.sizes | {step.work.name: step.new_size}])
@@ -113,17 +113,20 @@ def test_100_reservoirs_over_years_of_days_with_a_huge_front_stay_under_10_mb():
     )
     plan = replace(small, front=front, strategies=pick_strategies(front), stages=())
     performance = measure(study, np.ones(100), study.scenarios[0], schedule)
-    findings = [
-        Findings(
+    indices = {f"future {k}": random.random() for k in range(10_000)}
+    rules = tuple({"reservoirs": [n], "below": 0.5, "demands": {f"{n} town": 0.5}} for n in names)
+    operated = Operated(title="the fitted rules", schedule=schedule, performance=performance)
+    details = [
+        StrategyDetail(
             strategy=strategy,
-            schedule=schedule,
-            performance=performance,
-            scenario_indices={f"future {k}": random.random() for k in range(10_000)},
+            rules_by_year={None: rules},
+            operations=(operated,) * 3,
+            achieved=replace(strategy.design, scenario_indices=indices),
             enlargements=[],
         )
         for strategy in plan.strategies
     ]
-    assert len(render_page(study, plan, findings, b"").encode()) < 10e6
+    assert len(render_page(study, plan, details, b"").encode()) < 10e6
 
 
 def test_a_thinned_bound_stays_under_the_full_one():

@@ -23,6 +23,7 @@ COMMANDS = {
     "plan": ("plan", "plan"),
     "evaluate": ("evaluate", "evaluate"),
     "rules": ("rules", "fit_rules"),
+    "yield": ("yields", "find_yield"),
     "schema": ("studies", "schema"),
     "request": ("request", "request"),
     "serve": ("serve", "serve"),

@@ -14,7 +14,7 @@ from basinplan.report.details import strategy_details
 from basinplan.report.documents import plan_document
 from basinplan.report.page import render_page
 from basinplan.report.replacement import check_replaceable, replace_files
-from basinplan.report.sheets import achievable_sheet, front_sheet, schedule_sheet, strategy_sheet
+from basinplan.report.sheets import achievable_sheet, front_sheet, schedule_sheet
 from basinplan.report.words import STRATEGY_TITLES
 from basinplan.rules.written import as_yaml
 from basinplan.runs.updates import Plan
@@ -23,8 +23,8 @@ from basinplan.version import VERSION
 
 PAGE, RESULT, FRONT, STUDY = "report.html", "result.json", "front.csv", "study-as-run.json"
 SCHEDULES = {name: f"schedule-{name}.csv" for name in STRATEGY_TITLES}
-STRATEGIES, ACHIEVABLE = "strategies.csv", "achievable.csv"
-FILES = (PAGE, RESULT, FRONT, STUDY, STRATEGIES, ACHIEVABLE, *SCHEDULES.values())
+ACHIEVABLE = "achievable.csv"
+FILES = (PAGE, RESULT, FRONT, STUDY, ACHIEVABLE, *SCHEDULES.values())
 # With phases, a strategy has a file of rules for each.
 RULE_FILES = re.compile(rf"rules-({'|'.join(STRATEGY_TITLES)})(-\d+)?\.yaml")
 
@@ -78,8 +78,6 @@ def report_files(
     yield RESULT, json.dumps(result, allow_nan=False, indent=1).encode()
     yield FRONT, front_sheet(study, plan)
     yield STUDY, inputs
-    if plan.strategies:
-        yield STRATEGIES, strategy_sheet(study, plan)
     if plan.achievable:
         yield ACHIEVABLE, achievable_sheet(study, plan)
     for strategy in plan.strategies:

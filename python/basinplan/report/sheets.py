@@ -19,20 +19,8 @@ ALWAYS = ("cost", "shortage_index", "lower_bound", "status")
 
 
 def front_sheet(study: Study, plan: Plan) -> bytes:
-    """A refined strategy lies between the front's members, so its name goes to the nearest."""
-    names = [""] * len(plan.front)
-    for strategy in plan.strategies:
-        free = (row for row, name in enumerate(names) if not name)
-        nearest = min(free, key=lambda row: abs(plan.front[row].cost - strategy.design.cost))
-        names[nearest] = strategy.name
+    names = [next((s.name for s in plan.strategies if s.design == d), "") for d in plan.front]
     return _design_sheet(study, plan.front, {"strategy": names})
-
-
-def strategy_sheet(study: Study, plan: Plan) -> bytes:
-    strategies = plan.strategies
-    return _design_sheet(
-        study, [s.design for s in strategies], {"strategy": [s.name for s in strategies]}
-    )
 
 
 def achievable_sheet(study: Study, plan: Plan) -> bytes:
