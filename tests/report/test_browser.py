@@ -55,13 +55,17 @@ def test_the_example_leads_with_advice_and_its_charts_respond(visit):
     page, plan = visit(basinplan.load_study(example_path()))
     knee = plan.strategies[1].design
     advice = page.locator("section").first.inner_text()
-    assert f"{words.amount(knee.cost)} million NTD" in advice
-    assert f"Nanhwa to {words.amount(knee.sizes['Nanhwa'])} Mm3" in advice
-    assert "best case" in advice
+    achieved, floor = (
+        words.index(i, 3) for i in (plan.strategies[1].rules_index, knee.shortage_index)
+    )
+    assert advice.index(f"index is {achieved}") < advice.index(f"floor is {floor}, a best case")
+    # The recommendation and the front are on the first screen.
+    front = page.locator("#front").bounding_box()
+    assert front["y"] + front["height"] < 900
     legend = page.locator("#front .legendtext").all_text_contents()
-    assert legend == ["Front", "Proven bound", "First generation"]
+    assert legend == ["Achievable", "Front (best case)", "Proven bound", "First generation"]
     assert f"Nanhwa: {words.amount(knee.sizes['Nanhwa'])} Mm3" in hover_on_knee(page)
-    charts = {"sizes": 3, "storage": 3, "supply": 2, "convergence": 3}
+    charts = {"rules": 2, "sizes": 3, "storage": 3, "supply": 2, "convergence": 3}
     assert {name: page.locator(f"#{name} .chart").count() for name in charts} == charts
 
     reliability = page.locator("#reliability").inner_text()
@@ -69,6 +73,20 @@ def test_the_example_leads_with_advice_and_its_charts_respond(visit):
     assert page.locator("#reliability").inner_text() != reliability
     fullest = page.locator("#storage .chart").first.evaluate("c => Math.max(...c.data[1].y)")
     assert fullest == pytest.approx(plan.strategies[2].design.sizes["Tsengwen"], rel=1e-4)
+
+
+def test_a_programme_shows_its_timeline_and_each_phase(visit):
+    study = basinplan.load_study(example_path("programme"))
+    page, plan = visit(study, fit_rules="none")
+    page.get_by_label("Ample budget").check()
+    design = plan.strategies[2].design
+    shaded = page.locator(".timeline:visible .built").count()
+    assert shaded == sum(
+        year >= built for built in design.built.values() for year in (2030, 2040, 2055)
+    )
+    drawn = page.locator("#phase-chart").evaluate("c => c.data.at(-1).y")
+    assert drawn == pytest.approx(list(design.phase_indices.values()))
+    assert page.locator("#stages").count() == 0
 
 
 def test_a_long_record_opens_as_yearly_means_and_its_charts_zoom_together(visit):

@@ -62,7 +62,7 @@ def spending_table(study: Study, design: Design) -> Table:
 
 def phase_table(study: Study, strategy: Strategy) -> Table:
     phases, design = strategy.phases, strategy.design
-    indices = {
+    indices: dict[str, list[float | None]] = {
         "Shortage index, fitted rules": [phase.rules_index for phase in phases],
         "Shortage index, optimal": list(design.phase_indices.values()),
         "The same with nothing built": [phase.unbuilt_index for phase in phases],

@@ -22,8 +22,14 @@ def headline(study: Study, strategy: Strategy) -> str:
 
 def reasons(study: Study, chosen: StrategyDetail) -> list[str]:
     """What the recommended design can achieve, what it delivers, and how firm its sizes are."""
-    paragraphs = _achievement(study, chosen), _delivery(study, chosen)
-    return [" ".join(paragraphs), *filter(None, [firmness(study, chosen.strategy)])]
+    strategy = chosen.strategy
+    sentences = (
+        _achievement(study, chosen),
+        _delivery(study, chosen),
+        _unseen(strategy),
+        _floor(study, strategy.design),
+    )
+    return list(filter(None, [" ".join(filter(None, sentences)), firmness(study, strategy)]))
 
 
 def firmness(study: Study, strategy: Strategy) -> str:
@@ -45,9 +51,15 @@ def firmness(study: Study, strategy: Strategy) -> str:
     if not groups["The size matters for {}."]:
         groups = {text.replace("It is", "The size is"): names for text, names in groups.items()}
     if all(work.lowest == work.highest for work in works):
-        return "No other sizes do nearly as well for this money." if works else ""
+        left_out = groups["None builds {}."]
+        unbuilt = f", so leave out {_some_of(left_out)}" if left_out else ""
+        return (
+            f"Only these sizes come within 2% of its index for the money{unbuilt}." if works else ""
+        )
     sentences = (text.format(_some_of(names)) for text, names in groups.items() if names)
-    return " ".join(["Other designs come within 2% of its index for no more money.", *sentences])
+    return " ".join(
+        ["Other designs come within 2% of its best-case index for no more money.", *sentences]
+    )
 
 
 def gain(study: Study, plan: Plan, design: Design) -> str:
@@ -153,7 +165,7 @@ def _capitalised(text: str) -> str:
 
 
 def _achievement(study: Study, chosen: StrategyDetail) -> str:
-    strategy, where = chosen.strategy, ""
+    where = ""
     if study.phases:
         is_worst = study.search.over_phases == "worst"
         where = " in its worst phase" if is_worst else " over all phases"
@@ -163,24 +175,32 @@ def _achievement(study: Study, chosen: StrategyDetail) -> str:
     )
     if study.has_running_costs:
         text += f", {_money(study, chosen.achieved.cost, is_exact=False)}"
-    if chosen.rules and strategy.unseen_index is not None:
-        text += (
-            f". On years that the fit did not see, rules gave "
-            f"{words.index(strategy.unseen_index, 3)}, where holding no water back gave "
-            f"{words.index(strategy.unseen_standard_index, 3)}"
-        )
+    return f"{text}."
+
+
+def _unseen(strategy: Strategy) -> str:
+    ruled, standard = strategy.unseen_index, strategy.unseen_standard_index
+    if not strategy.rules or ruled is None or standard is None:
+        return ""
+    return (
+        f"On years that they were not fitted to, rules gave {words.index(ruled, 3)} and standard "
+        f"operation {words.index(standard, 3)}"
+        + (", so do not count on the rules' gain." if ruled > standard else ".")
+    )
+
+
+def _floor(study: Study, design: Design) -> str:
     for_the_money = " for the money" if study.has_running_costs else ""
     return (
-        f"{text}. The proven floor{for_the_money} is "
-        f"{words.index(strategy.design.shortage_index, 3)}, a best case that takes all future "
-        "inflow as known."
+        f"The proven floor{for_the_money} is {words.index(design.shortage_index, 3)}, a best case "
+        "that takes all future inflow as known."
     )
 
 
 def _delivery(study: Study, chosen: StrategyDetail) -> str:
     performance = chosen.operations[0].performance
     where = words.where_measured(study, performance)
-    start = f"{_capitalised(where)}, " if where else "In that operation, "
+    start = f"{_capitalised(where)}, " if where else "Over the record, "
     short = sorted(
         (demand.volume_reliability, name)
         for name, demand in performance.demands.items()

@@ -61,14 +61,18 @@ def unseen_table(plan: Plan) -> Table:
 def money_table(study: Study, titles: Sequence[str], designs: Sequence[Design]) -> Table:
     """The parts of each design's cost, and its energy. It has no rows if there are neither."""
     figures: dict[str, list[float | None]] = {
-        part.capitalize(): [d.costs and getattr(d.costs, part) for d in designs]
+        part.capitalize(): [getattr(d.costs, part, None) for d in designs]
         for part in ("works", "upkeep", "running", "income")
     }
     figures["Cost, less income"] = [d.cost if d.costs else None for d in designs]
     figures["Shortage price"] = [d.shortage_price for d in designs]
     if any(d.phase_prices and d.shortage_price is None for d in designs):
         for year in study.phase_years:
-            figures[f"Shortage price from {year}"] = [d.phase_prices.get(year) for d in designs]
+            # In a phase with nothing to run, any price would do.
+            figures[f"Shortage price from {year}"] = [
+                d.phase_prices.get(year) if d.phase_running_costs.get(year) else None
+                for d in designs
+            ]
     for name in designs[0].energy:
         figures[f"Energy of {name} (MWh a year)"] = [d.energy[name] for d in designs]
     rows = words.known_rows(figures, lambda value: "none" if value is None else words.amount(value))

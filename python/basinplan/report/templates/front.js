@@ -47,7 +47,7 @@ function drawFront(element) {
     { ...points(data.bound), name: "Proven bound", mode: "lines", line: { color: SHORT, width: 1.5 } },
     designTrace(data.front, view, { name: "Front (best case)", marker: { color: WATER, size: 5 } }),
     { ...points(drops), mode: "lines", line: { color: GREY, width: 1, dash: "dot" }, showlegend: false },
-    designTrace(curve, view, { name: "Achievable", mode: "lines+markers", line: { color: ACHIEVED, width: 2 }, marker: { size: 6 } }),
+    designTrace(curve, view, { name: "Achievable", mode: data.achievable.length ? "lines+markers" : "markers", line: { color: ACHIEVED, width: 2 }, marker: { size: 6 } }),
     ...strategyTraces(data.strategies, view, 9, false),
     ...strategyTraces(achieved, view, 14, true),
   ];
