@@ -112,7 +112,8 @@ def test_100_reservoirs_over_years_of_days_with_a_huge_front_stay_under_10_mb():
         for s in np.sort(random.random(5000) / 1e3).tolist()
     )
     plan = replace(small, front=front, strategies=pick_strategies(front), stages=())
-    performance = measure(study, np.ones(100), study.scenarios[0], schedule)
+    no_minimum = study.rivers(study.scenarios[0]).min_flow
+    performance = measure(study, np.ones(100), study.scenarios[0], schedule, no_minimum)
     indices = {f"future {k}": random.random() for k in range(10_000)}
     rules = tuple({"reservoirs": [n], "below": 0.5, "demands": {f"{n} town": 0.5}} for n in names)
     operated = Operated(title="the fitted rules", schedule=schedule, performance=performance)
