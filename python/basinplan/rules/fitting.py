@@ -35,17 +35,20 @@ class Effort:
     fewest: int
     work: float
 
-    def times(self, share: float) -> "Effort":
+    def for_warm_start(self) -> "Effort":
+        return self._times(0.5)
+
+    def for_half(self) -> "Effort":
+        """A long search ends by fitting one record's droughts, which other years do not reward."""
+        return self._times(0.35)
+
+    def _times(self, share: float) -> "Effort":
         return Effort(int(self.simulations * share), int(self.fewest * share), self.work * share)
 
 
 # For one design that somebody asked about, and for each of the many in a plan.
 THOROUGH = Effort(simulations=7000, fewest=1200, work=8e9)
 BRISK = Effort(simulations=1800, fewest=500, work=1e9)
-# The shares of that for a fit that starts from a neighbour's rules, and for one on half the record.
-# A long search ends by fitting the record's own droughts, which unseen years do not reward.
-_WARM_EFFORT = 0.5
-_HALF_EFFORT = 0.35
 
 
 def fit_study_rules(
@@ -121,7 +124,7 @@ def fit_design(
     unseen_index = unseen_standard_index = None
     if parts:
         # Neither `start` nor the study's own rules are offered here: they may have seen all years.
-        fitter.effort = effort.times(_HALF_EFFORT)
+        fitter.effort = effort.for_half()
         fits = [fitter.fit(part, None, ()) for part in parts]
         tried = (
             other.under(rule_sets(other.study, fit[0])).index[0]
@@ -185,7 +188,7 @@ class _Fitter:
     def _search(
         self, trial: Trial, standard: Evaluation, weight: float, start: Rules | None
     ) -> Rules:
-        effort, done = self.effort.times(_WARM_EFFORT if start else 1), 0
+        effort, done = self.effort.for_warm_start() if start else self.effort, 0
         trial = sample(trial, standard, effort.work / effort.fewest)
         simulations = min(effort.simulations, effort.work / work(trial.study))
 
