@@ -132,8 +132,8 @@ class _Reader:
             return {key: value for key, value in values.items() if value is not None}
         if given:
             return self._value(*given[0], route)
-        # An empty series would pass for no water, and an empty capacity for no limit.
-        if kind is not pb.Aggregate.DESCRIPTOR:
+        # An empty series would pass for no water. These two mean their default when empty.
+        if kind not in (pb.Aggregate.DESCRIPTOR, pb.LinkCapacity.DESCRIPTOR):
             members = ", ".join(f"`{field.name}`" for field in kind.fields)
             cure = f"this {kind.name} has no form; set one of {members}, or leave it out"
             raise StudyError([Fault(place_of(route), cure)])
