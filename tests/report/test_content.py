@@ -134,7 +134,7 @@ def test_the_recommendation_tells_firm_sizes_from_free_ones():
     strategy = replace(strategy, design=design, ranges={"Alder": (9, 11), "Birch": (0, 9)})
     text = recommendation.firmness(study, strategy)
     assert "The size matters for Alder (9 to 11 Mm3)" in text
-    assert "Only some build Birch (0 to 9 Mm3)" in text
+    assert "Only some build or enlarge Birch (0 to 9 Mm3)" in text
     assert "10.237" not in recommendation.headline(study, strategy)
 
 

@@ -101,7 +101,6 @@ def test_the_planning_studies_survive_the_wire(shared):
     ("empty", "place"),
     [
         (lambda m: m.reservoirs[0].inflow, "reservoirs[0].inflow"),
-        (lambda m: m.links[0].capacity, "links[0].capacity"),
         (lambda m: m.links[0].capacity.series, "links[0].capacity"),
         (lambda m: m.scenarios.add(name="a").inflow["Lake"], "scenarios[0].inflow.Lake"),
     ],
@@ -115,6 +114,13 @@ def test_a_series_with_no_form_is_refused(empty, place):
         over_the_wire(message)
     (fault,) = raised.value.faults
     assert (fault.place, "has no form" in fault.message) == (place, True)
+
+
+def test_an_empty_link_capacity_is_no_limit():
+    message = study_to_message(parse_study(study()))
+    message.links[0].capacity.Clear()
+    message.links[0].capacity.SetInParent()
+    assert "capacity" not in over_the_wire(message).document["links"][0]
 
 
 TEXT = """\

@@ -37,6 +37,8 @@ def firmness(study: Study, strategy: Strategy) -> str:
     works = works_of(study, strategy)
     unit = {work.name: work.unit for work in study.variables}
 
+    named = {w.name: f"a larger {w.name}" if existing_size(w) else w.name for w in study.variables}
+
     def with_range(work: WorkAdvice) -> str:
         return f"{work.name} ({words.span(work.lowest, work.highest, unit[work.name], 3)})"
 
@@ -44,9 +46,11 @@ def firmness(study: Study, strategy: Strategy) -> str:
     groups = {
         "The size matters for {}.": [with_range(w) for w in built if w.choice == "firm"],
         "It is a free choice for {}.": [with_range(w) for w in built if w.choice == "free"],
-        "All of them build {}.": [w.name for w in works if w.presence == "always"],
-        "Only some build {}.": [with_range(w) for w in works if w.presence == "sometimes"],
-        "None builds {}.": [w.name for w in works if w.presence == "never"],
+        "All of them build {}.": [named[w.name] for w in works if w.presence == "always"],
+        "Only some build or enlarge {}.": [
+            with_range(w) for w in works if w.presence == "sometimes"
+        ],
+        "None builds {}.": [named[w.name] for w in works if w.presence == "never"],
     }
     if not groups["The size matters for {}."]:
         groups = {text.replace("It is", "The size is"): names for text, names in groups.items()}

@@ -65,6 +65,8 @@ def money_table(study: Study, titles: Sequence[str], designs: Sequence[Design]) 
         for part in ("works", "upkeep", "running", "income")
     }
     figures["Cost, less income"] = [d.cost if d.costs else None for d in designs]
+    if not any(figures["Upkeep"] + figures["Running"] + figures["Income"]):
+        figures = {}  # the cost is that of the works alone
     figures["Shortage price"] = [d.shortage_price for d in designs]
     if any(d.phase_prices and d.shortage_price is None for d in designs):
         for year in study.phase_years:
