@@ -119,10 +119,11 @@ def aggregate_phrase(study: Study) -> str:
 def _what_to_build(study: Study, design: Design, sizes: Mapping[str, float]) -> str:
     money = _money(study, design.cost, is_exact=sizes == design.sizes)
     if not study.variables:
-        price = design.shortage_price
-        worth = "" if price is None else words.amount(price, study.currency, 2)
-        how = f"Run it as if a point of the index were worth {worth}" if worth else "It runs"
-        return f"This study leaves no size to choose. {how}, {money}."
+        how = f" The system stays as it is, {money}." if design.cost else ""
+        if design.shortage_price is not None:
+            worth = words.amount(design.shortage_price, study.currency, 2)
+            how = f" Run the system as if a point of the index were worth {worth}, {money}."
+        return f"This study leaves no size to choose.{how}"
     chosen = [work for work in study.variables if sizes[work.name] > existing_size(work)]
     if not chosen:
         return f"Build nothing new, {money}." if design.cost else "Build nothing new."
