@@ -39,7 +39,7 @@ from basinplan.v1.results_pb2 import STOP_REASON_CANCELLED, Design, Update
 
 SEARCHES = [(method, seed) for method in ("guided", "classic") for seed in (0, 1)]
 # Short runs, so that starting, ending and watching are a large share of the work.
-SHORT = {"population": 40, "max_generations": 10}
+SHORT = {"population": 40, "max_generations": 10, "fit_rules": "none"}
 CANCEL_CHANCE, DISCONNECT_CHANCE, STALLED_WATCHERS = 0.25, 0.1, 5
 HEALTH_P99_SECONDS = 0.1
 # "Flat": the peak over the last third is within this factor of the peak over the first.

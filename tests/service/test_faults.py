@@ -132,6 +132,7 @@ def test_backups_under_load_all_succeed_and_pause_nothing(launch, serve, tmp_pat
         return copies
 
     with Client(server.address) as client, ThreadPoolExecutor(1) as pool:
+        client.wait_run(client.start_run(STUDY).id)
         backups = pool.submit(back_up)
         try:
             for started in [client.start_run(STUDY) for _ in range(6)]:

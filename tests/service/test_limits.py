@@ -71,6 +71,9 @@ def test_many_large_requests_take_the_memory_of_a_few(launch):
     # A health check that is not read gets the server's own status.
     assert {*codes} <= {StatusCode.RESOURCE_EXHAUSTED, StatusCode.OK}
     assert {*codes[::4], *codes[1::4], *codes[2::4]} == {StatusCode.RESOURCE_EXHAUSTED}
+    # Releases of gRPC before 1.83.1 may take in all of a message before they find it too large.
+    with grpc.insecure_channel(server.address) as channel:
+        assert channel.unary_unary(methods[0]).future(bytes(300 << 20)).exception()
     assert peak_mib(server.process) - before < len(methods) * 8 / 2
 
 

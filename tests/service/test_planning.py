@@ -142,9 +142,12 @@ def test_a_programme_with_rules_and_prices_ends_the_same_through_restarts(
     next(client.watch_run(run_id, from_generation=2))
     client = serve(data=tmp_path, threads=1).client
     turnstile.release(2)
-    wait_until(
-        lambda: (closing := client.get_run(run_id).closing) and 2 * closing.done > closing.total
-    )
+
+    def is_half_closed():
+        now = client.get_run(run_id)
+        return now.ended or (now.closing and 2 * now.closing.done > now.closing.total)
+
+    wait_until(is_half_closed)
     client = serve(data=tmp_path, threads=1).client
     turnstile.release(2)
     updates = list(client.watch_run(run_id))
