@@ -10,6 +10,7 @@ from basinplan.advice import achievable, measures
 from basinplan.advice.context import Advice, Context
 from basinplan.advice.drawdown import warn_of_drawdown
 from basinplan.advice.sizing import Sizing
+from basinplan.advice.strategies import with_strategies_on_front
 from basinplan.documents import from_document, to_document
 from basinplan.operation.cancel import Cancel, raise_if_set
 from basinplan.operation.evaluator import Evaluator
@@ -79,7 +80,7 @@ class ClosingWork:
     def plan(self) -> Plan:
         """The plan with all that is done, and the names of what is not."""
         undone = [*self._left_out, *(step.part for step in self._steps[self._done :])]
-        plan = replace(self._context.plan, **vars(self._advice))
+        plan = with_strategies_on_front(replace(self._context.plan, **vars(self._advice)))
         stages = () if self._context.study.phases else plan.stages
         return replace(plan, stages=stages, skipped=tuple(dict.fromkeys(undone)))
 

@@ -50,6 +50,7 @@ class Pool:
         self.designs = as_arrays(study, front)
         self.cost = np.array([design.cost for design in front])
         self.index = np.array([design.shortage_index for design in front])
+        self.front_size = len(front)  # the first rows
         # The units in which tolerances are set.
         self.cost_span = float(np.ptp(self.cost) or abs(self.cost[0]) or 1.0)
         self.index_span = float(np.ptp(self.index) or self.index[0] or 1.0)

@@ -18,6 +18,7 @@ from basinplan.advice.pool import Pool
 from basinplan.advice.pricing import Proposal, try_out
 from basinplan.advice.strategies import LEAST_SAG, ample_index, pick_rows, sag, tight_budget
 from basinplan.search import pareto
+from basinplan.study.designs import Designs
 
 MOST_ROUNDS = 40
 # A strategy's index is within this share of the best for its cost.
@@ -45,9 +46,18 @@ class Refinement:
 
     def strategies(self) -> list[int]:
         """Tight, knee and ample."""
+        study = self._pool.study
+        if study.has_running_costs and study.variables and study.search.max_shortage_index is None:
+            # Such a front starts at the smallest design's least index, or as near as the search got.
+            self._pool.solve(Designs.of(study, [[work.lower for work in study.variables]]))
+            self._max_index = max(self._max_index, float(self._pool.index[-1]))
         self._pursue(self._definitions)
         front = self._front()
-        return [int(front[k]) for k in pick_rows(self._pool.cost[front], self._pool.index[front])]
+        index = self._pool.index[front]
+        tight, knee, ample = pick_rows(self._pool.cost[front], index)
+        # Money that buys only the solver's rounding is not worth spending.
+        tight = int(np.argmax(index <= index[tight] + pareto.noise(index[tight])))
+        return [int(front[place]) for place in (tight, knee, ample)]
 
     def first_stage(self, tight: int, knee: int) -> int | None:
         """The best design within the tight strategy's cost that has no work above the knee's."""
@@ -72,10 +82,12 @@ class Refinement:
         pool = self._pool
         if abs(pool.cost[row] - pool.cost[strategy]) > SAME_COST * pool.cost_span:
             return False
+        # A strategy joins the front, where it must not displace a better design.
+        cost, index = pool.cost[: pool.front_size], pool.index[: pool.front_size]
+        if ((cost <= pool.cost[row]) & (index < pool.index[row])).any():
+            return False
         limit = (pool.index[row] - pareto.noise(0.0)) / (1 + NEAR_EQUAL)
         goal = self._best_for(pool.cost[row])
-        if pool.best(goal)[1] < limit:
-            return False
         self._pursue(lambda: [goal], lambda: pool.best(goal)[1] < limit)
         return bool(pool.best(goal)[1] >= limit and self._proposer.best(goal, limit) is None)
 
@@ -110,8 +122,6 @@ class Refinement:
         pool = self._pool
         rows = np.flatnonzero((pool.cost <= self._max_cost) & (pool.index <= self._max_index))
         rows = rows[pareto.non_dominated(pool.cost[rows], pool.index[rows])]
-        if len(steps := pareto.distinct_steps(pool.index[rows])) >= 3:
-            rows = rows[steps]
         end = int(np.argmax(pool.index[rows] <= self._flat_index()))
         return rows[: max(end + 1, 3)]
 

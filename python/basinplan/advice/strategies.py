@@ -1,12 +1,13 @@
 """The three strategies: their definitions, and the designs of a front that come nearest to them."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from basinplan.arrays import Floats
 from basinplan.operation.results import Design
-from basinplan.runs.updates import Stage, Strategy
+from basinplan.runs.updates import Plan, Stage, Strategy
 from basinplan.study.model import Study
 
 # The tight budget is this share of the way from the cheapest design's cost to the knee's.
@@ -69,6 +70,26 @@ def nested_stages(strategies: Sequence[Strategy]) -> tuple[Stage, ...]:
         for strategy in strategies
         if _grows_into(*sorted([strategy.design, middle], key=lambda design: design.cost))
     )
+
+
+def with_strategies_on_front(plan: Plan) -> Plan:
+    """The plan with its refined strategies in the front, in place of the designs that they beat."""
+    new = [s.design for s in plan.strategies if s.design not in plan.front]
+    if not new:
+        return plan
+    kept = [
+        member
+        for member in plan.front
+        if not any(d.cost <= member.cost and d.shortage_index <= member.shortage_index for d in new)
+    ]
+    front = tuple(sorted(kept + new, key=lambda design: design.cost))
+    # The front has lost nothing, but its gap is in spans, which a replaced end can shorten.
+    before, after = (
+        np.abs([ends[-1].cost - ends[0].cost, ends[0].shortage_index - ends[-1].shortage_index])
+        for ends in (plan.front, front)
+    )
+    gap = plan.front_gap and plan.front_gap * max(1.0, float((before / after).max()))
+    return replace(plan, front=front, front_gap=gap)
 
 
 def size_matrix(study: Study, designs: Iterable[Design]) -> Floats:
