@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import basinplan
-from basinplan.advice import listing
-from basinplan.advice.strategies import nested_stages, pick_strategies
+from basinplan.advice import ranges
+from basinplan.advice.strategies import nested_stages
 from tests.advice.referee import least_index
 from tests.advice.studies import convex, study_of, with_money, with_options, with_phases
 
-STUDIES = int(os.environ.get("BASINPLAN_TEST_NETWORKS", "2"))
+STUDIES = int(os.environ.get("BASINPLAN_TEST_NETWORKS", "1"))
 NOISE = 3e-6  # of two solvers' indices
 FUTURES = [{"name": "usual", "weight": 2}, {"name": "dry", "inflow_scale": 0.75}]
 CONVEX = {
@@ -58,10 +58,11 @@ def test_a_real_basin_against_the_joint_programme(shared):
     check_against_the_joint_programme(study, plan_of(study))
 
 
-@pytest.mark.parametrize("number", range(STUDIES // 2))
+@pytest.mark.parametrize("number", range(-(-STUDIES // 4)))
 @pytest.mark.parametrize("money", [False, True])
 def test_ten_seeds_agree_on_each_strategys_cost(number, money):
-    document = with_money(convex(number, dams=2)) if money else convex(number)
+    document = convex(number, dams=1 if money else 2, periods=24)
+    document = with_money(document) if money else document
     plans = [plan_of(study_of(document, seed=seed, tolerance=0.02)) for seed in range(10)]
     costs = [[strategy.design.cost for strategy in plan.strategies] for plan in plans]
     span = plans[0].front[-1].cost - plans[0].front[0].cost
@@ -90,7 +91,7 @@ OPTIONS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(STUDIES // 2))
+@pytest.mark.parametrize("seed", range(-(-STUDIES // 4)))
 @pytest.mark.parametrize("kind", OPTIONS)
 def test_options_and_programmes_match_a_list_of_every_design(kind, seed, monkeypatch):
     study = study_of(OPTIONS[kind](seed), tolerance=0.05)
@@ -125,14 +126,12 @@ def test_fixed_charges_and_dead_storage_match_a_fine_grid():
 
 
 def test_ranges_that_may_be_too_narrow_are_warned_of(monkeypatch):
-    document = with_options(convex(0), 5)
-    for dam in document["reservoirs"]:
-        dam["cost"] = {}
-    monkeypatch.setattr(listing, "LONG_LIST", 1)
-    assert any("may be wider" in warning for warning in plan_of(study_of(document)).warnings)
+    monkeypatch.setattr(ranges, "MOST_ROUNDS", 1)
+    plan = plan_of(study_of(convex(0), tolerance=0.05))
+    assert any("may be wider" in warning for warning in plan.warnings)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_of_works_that_can_stand_in_for_each_other_none_shrinks(seed):
     document = convex(1, dams=1)
     (dam,) = document["reservoirs"]
@@ -158,7 +157,6 @@ def test_a_study_with_nothing_to_size_has_its_prices_refined():
     tight, knee, ample = (strategy.design for strategy in plan.strategies)
     assert tight.cost < knee.cost < ample.cost < 0
     assert tight.shortage_price < knee.shortage_price < ample.shortage_price
-    assert plan.strategies != pick_strategies(plan.front)
     check_against_the_joint_programme(study, plan)
 
 

@@ -74,7 +74,11 @@ def test_a_real_plan_has_true_strategies_and_stages(document, caps):
     study = basinplan.parse_study(document | {"search": {"fit_rules": "none"}})
     plan = basinplan.plan(study, **caps)
     assert [strategy.name for strategy in plan.strategies] == ["tight", "knee", "ample"]
+    assert all(
+        a.cost < b.cost and a.shortage_index > b.shortage_index for a, b in pairwise(plan.front)
+    )
     for strategy in plan.strategies:
+        assert strategy.design in plan.front
         for operation in ("standard", "rolling"):
             (again,) = basinplan.evaluate(study, [strategy.design.sizes], operation=operation)
             assert getattr(strategy, f"{operation}_index") == again.shortage_index

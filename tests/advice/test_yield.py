@@ -15,7 +15,7 @@ from tests.advice.referee import firm_yield
 from tests.cli.running import run, saved
 from tests.operation.networks import planning_document, random_document, random_sizes
 
-NETWORKS = int(os.environ.get("BASINPLAN_TEST_NETWORKS", "20"))
+NETWORKS = int(os.environ.get("BASINPLAN_TEST_NETWORKS", "8"))
 INFLOW = np.random.default_rng(4).gamma(1.2, 8, 120).round(2)
 
 

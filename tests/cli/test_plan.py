@@ -24,6 +24,7 @@ def test_json_has_the_contracts_shape_and_progress_goes_to_standard_error(study)
     assert outcome.err.count("generation") == plan["generations"]
     assert [strategy["name"] for strategy in plan["strategies"]] == ["tight", "knee", "ample"]
     for strategy in plan["strategies"]:
+        assert strategy["design"] in plan["front"]
         assert strategy["rules_index"] <= strategy["standard_index"]
         assert strategy["ranges"].keys() == {"Alder", "Birch"}
         assert strategy["firm_yield"] > 0
@@ -37,7 +38,6 @@ def test_front_only_picks_the_strategies_from_the_front_and_stops_there(study):
     outcome = run("plan", study, "--json", "--front-only")
     plan = outcome.document
     assert "closing" not in outcome.err
-    assert plan["front"] == run("plan", study, "--json", "--fit-rules", "none").document["front"]
     for strategy in plan["strategies"]:
         assert strategy["design"] in plan["front"]
         assert not any(strategy[key] for key in ("standard_index", "rules", "ranges", "firm_yield"))

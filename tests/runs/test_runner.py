@@ -84,7 +84,8 @@ def test_updates_add_up_to_the_plan(unbroken):
     plan = last.plan
     assert [update.generation for update in updates] == list(range(1, plan.generations + 1))
     assert last.generation == plan.generations + 1
-    assert updates[-1].front == plan.front
+    refined = [strategy.design for strategy in plan.strategies]
+    assert all(design in updates[-1].front or design in refined for design in plan.front)
     assert (plan.front, plan.solves, plan.front_gap) == (last.front, last.solves, last.front_gap)
     assert [(p.solves, p.seconds) for p in plan.history] == [(u.solves, u.seconds) for u in updates]
     assert len(plan.first_generation) == updates[0].solves
@@ -107,7 +108,7 @@ def test_the_hypervolume_keeps_its_reference_and_so_never_falls(unbroken):
     box = 1.1 * np.array(
         [study.cost(np.array([[40, 30]]))[0], np.max(updates[-1].plan.first_generation, axis=0)[1]]
     )
-    cost, index = (np.array([(d.cost, d.shortage_index) for d in updates[-1].front]) / box).T
+    cost, index = (np.array([(d.cost, d.shortage_index) for d in updates[-2].front]) / box).T
     assert updates[-1].hypervolume == pytest.approx(np.diff([*cost, 1]) @ np.maximum(1 - index, 0))
 
 

@@ -122,6 +122,6 @@ class ClosingWork:
                 task = f"fitting rules for {names[number]}"
                 yield Step("rules", task, partial(achievable.fit_strategy, context, number))
         if study.search.fit_rules == "front":
-            for stretch in achievable.stretches_of(context.plan):
+            for member in achievable.spread_along(context.plan):
                 task = "fitting rules along the front"
-                yield Step("achievable", task, partial(achievable.fit_stretch, context, stretch))
+                yield Step("achievable", task, partial(achievable.fit_member, context, member))

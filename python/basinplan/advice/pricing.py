@@ -62,7 +62,9 @@ def try_out(pool: Pool, proposals: Sequence[Proposal]) -> bool:
             break
         low, high = np.where(index > aim, price, low), np.where(index > aim, high, price)
         run, rise = point - last
-        slope = np.minimum(np.nan_to_num(rise / np.where(run == 0, np.nan, run), nan=ELASTICITY), -1e-9)
+        slope = np.minimum(
+            np.nan_to_num(rise / np.where(run == 0, np.nan, run), nan=ELASTICITY), -1e-9
+        )
         price = price + np.clip((aim - index) / slope, -LONGEST_STEP, LONGEST_STEP)
         # A secant that leaves the bracket gives way to bisection.
         is_astray = np.isfinite(high - low) & ((price <= low) | (price >= high))
