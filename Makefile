@@ -24,7 +24,7 @@ test: install $(VENV)/.group-test $(VENV)/.group-generator
 NEWEST_PYTHON ?= $(PYTHON)
 test-newest: $(VENV)/.wheel
 	$(BIN)/uv venv --quiet --clear --python $(NEWEST_PYTHON) $(VENV)/newest
-	$(BIN)/uv pip install --quiet --python $(VENV)/newest --upgrade --group test $(VENV)/wheel/*.whl
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(VENV)/newest --upgrade --group test $(VENV)/wheel/*.whl
 	$(VENV)/newest/bin/python $(PYTEST)
 
 # The wheel with the oldest libraries that pyproject.toml allows.
@@ -32,7 +32,7 @@ test-floors: $(VENV)/.wheel
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/floors
 	$(BIN)/uv pip compile --quiet --python $(VENV)/floors --resolution lowest-direct --no-deps \
 		pyproject.toml > $(VENV)/floors.txt
-	$(BIN)/uv pip install --quiet --python $(VENV)/floors --constraints $(VENV)/floors.txt \
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(VENV)/floors --constraints $(VENV)/floors.txt \
 		--group test $(VENV)/wheel/*.whl
 	$(VENV)/floors/bin/python $(PYTEST) -W ignore::DeprecationWarning $(FLOOR_TESTS)
 
