@@ -16,7 +16,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import basinplan
 from basinplan import ServerError, parse_study
-from basinplan.service import admission, resources, wire, work
+from basinplan.service import admission, checking, requests, resources, wire, work
 from basinplan.service.status import read_retry_delay
 from basinplan.service.study_messages import study_to_message
 from basinplan.v1 import planner_pb2 as pb
@@ -77,32 +77,53 @@ def test_many_large_requests_take_the_memory_of_a_few(launch):
     assert peak_mib(server.process) - before < len(methods) * 8 / 2
 
 
-def test_stalled_uploads_get_others_a_refusal_that_our_client_waits_out(serve, monkeypatch):
-    monkeypatch.setattr(admission, "STUDIES", (4, 0.05, 60))
+def test_stalled_calls_keep_no_small_call_out(serve, monkeypatch):
+    for lane in ("STUDIES", "OTHERS"):
+        monkeypatch.setattr(admission, lane, admission.Lane(2, 0.05, 60))
+    monkeypatch.setattr(admission, "EXPRESS", admission.EXPRESS._replace(read_seconds=1))
     server = serve(with_metrics=True)
-    request = pb.ValidateStudyRequest(study=study_to_message(STUDY))
-    with ThreadPoolExecutor(1) as pool:
-        with (
-            never_sending(server.channel, PLANNER + "StartRun", 4),
-            never_sending(server.channel, HEALTH, 4),
-        ):
-            wait_until(lambda: metric(server.metrics, "grpc_server_started_total") == 8)
-            with fails_with(StatusCode.RESOURCE_EXHAUSTED) as failure:
-                server.stub.ValidateStudy(request)
-            assert read_retry_delay(failure.value) == 1
-            assert list(server.client.list_runs()) == []
-            answer = health_pb2_grpc.HealthStub(server.channel).Check(
-                health_pb2.HealthCheckRequest()
-            )
-            assert answer.status == answer.SERVING
-            evaluating = pool.submit(server.client.evaluate, STUDY, [DESIGN])
-            name, method = "grpc_server_handled_total", "EvaluateDesigns"
-            wait_until(lambda: metric(server.metrics, name, grpc_method=method))
-        assert evaluating.result() == basinplan.evaluate(STUDY, [DESIGN])
+    with (
+        never_sending(server.channel, PLANNER + "StartRun", 2),
+        never_sending(server.channel, PLANNER + "GetRun", 2),
+        never_sending(server.channel, HEALTH, 2),
+    ):
+        wait_until(lambda: metric(server.metrics, "grpc_server_started_total") == 6)
+        request = pb.ValidateStudyRequest(study=study_to_message(STUDY))
+        assert server.stub.ValidateStudy(request).periods == 16
+        assert not server.stub.ListRuns(pb.ListRunsRequest()).runs
+        health = health_pb2_grpc.HealthStub(server.channel).Check(health_pb2.HealthCheckRequest())
+        assert health.status == health.SERVING
+        with never_sending(server.channel, PLANNER + "StartRun", 1) as (another,):
+            assert another.code() is StatusCode.RESOURCE_EXHAUSTED
+
+
+def test_slow_checks_get_others_a_refusal_that_our_client_waits_out(serve, monkeypatch):
+    begun, gate = threading.Semaphore(0), threading.Event()
+
+    def slow(*_):
+        begun.release()
+        gate.wait(60)
+        return pb.ValidateStudyResponse()
+
+    monkeypatch.setattr(checking, "WAIT_SECONDS", 0.05)
+    monkeypatch.setattr(requests, "validate", slow)
+    server = serve(with_metrics=True)
+    calls = [server.stub.ValidateStudy.future(pb.ValidateStudyRequest()) for _ in range(2)]
+    assert all(begun.acquire(timeout=60) for _ in calls)
+    with fails_with(StatusCode.RESOURCE_EXHAUSTED) as failure:
+        server.stub.StartRun(pb.StartRunRequest())
+    assert read_retry_delay(failure.value) == 1
+    with ThreadPoolExecutor(2) as pool:
+        waiting = [
+            pool.submit(call, STUDY) for call in (server.client.plan, server.client.start_run)
+        ]
+        wait_until(lambda: metric(server.metrics, "grpc_server_handled_total") >= 3)
+        gate.set()
+    assert waiting[0].result().front == server.client.wait_run(waiting[1].result().id).front
 
 
 def test_a_request_that_never_comes_gives_up_its_turn(serve, monkeypatch):
-    monkeypatch.setattr(admission, "STUDIES", (4, 60, 0.05))
+    monkeypatch.setattr(admission, "STUDIES", admission.Lane(4, 60, 0.05))
     server = serve()
     with never_sending(server.channel, PLANNER + "StartRun", 6) as calls:
         assert {call.code() for call in calls} == {StatusCode.DEADLINE_EXCEEDED}

@@ -9,7 +9,7 @@ import asyncio
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import grpc
 from grpc import StatusCode
@@ -20,19 +20,29 @@ from basinplan.service.errors import BusyError, CallError
 SMALL_BYTES = 1 << 20
 # The requests that are held may take as much as the largest one, and at least this.
 LEAST_ROOM = 128 << 20
-# For each kind of request, how many are read at once, the seconds after which one that waits behind
-# large or slow ones is refused, and the seconds that it may take to arrive once its turn has come.
-STUDIES, OTHERS, HEALTH_CHECKS = (4, 1.0, 300.0), (2, 1.0, 10.0), (1, 0.2, 0.5)
+
+
+class Lane(NamedTuple):
+    at_once: int  # requests that are read at the same time
+    wait_seconds: float  # after this long behind large or slow ones, a request loses its place
+    read_seconds: float  # how long it may take to arrive, once its turn has come
+
+
+STUDIES = Lane(4, wait_seconds=1.0, read_seconds=300.0)
+OTHERS = Lane(2, wait_seconds=0.5, read_seconds=10.0)
+HEALTH_CHECKS = Lane(1, wait_seconds=0.2, read_seconds=0.5)
+# A last chance for a request that has lost its place. A small one has arrived by then, so stalled
+# uploads cannot keep it out.
+EXPRESS = Lane(1, wait_seconds=0.4, read_seconds=0.2)
 MAX_REFLECTION_STREAMS = 4
 
 
 class Readers:
     """Reads a few requests at a time, first come first served."""
 
-    def __init__(self, count: int, wait_seconds: float, read_seconds: float) -> None:
-        self._free = asyncio.Semaphore(count)
-        self._wait_seconds = wait_seconds
-        self._read_seconds = read_seconds
+    def __init__(self, lane: Lane) -> None:
+        self._lane = lane
+        self._free = asyncio.Semaphore(lane.at_once)
         self._last_small = 0.0
 
     async def read(self, context: Any) -> bytes:
@@ -40,8 +50,8 @@ class Readers:
         # gRPC goes on receiving until the call ends, even if nobody waits, and so the turn lasts.
         reading = asyncio.ensure_future(context.read())
         reading.add_done_callback(self._end_turn)
-        if not (await asyncio.wait([reading], timeout=self._read_seconds))[0]:
-            late = f"the request did not arrive within {self._read_seconds:g} s"
+        if not (await asyncio.wait([reading], timeout=self._lane.read_seconds))[0]:
+            late = f"the request did not arrive within {self._lane.read_seconds:g} s"
             raise CallError(StatusCode.DEADLINE_EXCEEDED, late)
         if (data := reading.result()) is grpc.aio.EOF:
             raise CallError(StatusCode.INVALID_ARGUMENT, "the call has no request")
@@ -51,9 +61,9 @@ class Readers:
         """A burst of small requests keeps the line moving, and none of them is refused."""
         arrived, turn = time.monotonic(), asyncio.ensure_future(self._free.acquire())
         try:
-            await asyncio.wait([turn], timeout=self._wait_seconds)
+            await asyncio.wait([turn], timeout=self._lane.wait_seconds)
             while not turn.done():
-                left = max(arrived, self._last_small) + self._wait_seconds - time.monotonic()
+                left = max(arrived, self._last_small) + self._lane.wait_seconds - time.monotonic()
                 if left <= 0:
                     raise BusyError("the server is busy receiving other requests")
                 await asyncio.wait([turn], timeout=left)
@@ -77,14 +87,15 @@ class Admission:
         self._room = max(max_message_bytes, LEAST_ROOM)
         self._held: dict[Any, int] = {}
         # Apart, so that uploads hold up neither the other calls nor the health checks.
-        self._studies = Readers(*STUDIES)
-        self._others = Readers(*OTHERS)
-        self._health = Readers(*HEALTH_CHECKS)
+        self._studies = Readers(STUDIES)
+        self._others = Readers(OTHERS)
+        self._health = Readers(HEALTH_CHECKS)
+        self._express = Readers(EXPRESS)
         self._reflection_streams = 0
 
     async def read_study(self, context: Any) -> bytes:
         """A request with a study. It counts against the server's room until `release`."""
-        data = await self._studies.read(context)
+        data = await self._read(self._studies, context)
         # Small requests have the same room again, so large ones cannot shut them out.
         is_large = len(data) > SMALL_BYTES
         held = sum(size for size in self._held.values() if (size > SMALL_BYTES) == is_large)
@@ -94,7 +105,7 @@ class Admission:
         return data
 
     async def read_other(self, context: Any) -> bytes:
-        return small(await self._others.read(context))
+        return small(await self._read(self._others, context))
 
     async def read_health(self, context: Any) -> bytes:
         """Anyone may send these, yet a probe must never wait. One that cannot be read promptly is
@@ -120,6 +131,14 @@ class Admission:
 
     def release(self, context: Any) -> None:
         self._held.pop(context, None)
+
+    async def _read(self, readers: Readers, context: Any) -> bytes:
+        try:
+            return await readers.read(context)
+        except BusyError:
+            with suppress(CallError):
+                return await self._express.read(context)
+            raise
 
 
 def small(data: bytes) -> bytes:

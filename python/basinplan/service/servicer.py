@@ -13,6 +13,7 @@ from basinplan.runs.record import Run
 from basinplan.runs.store import Store
 from basinplan.service import requests, responses
 from basinplan.service.admission import Admission
+from basinplan.service.checking import Checkers
 from basinplan.service.errors import CallError, explain, stopping
 from basinplan.service.evaluations import Evaluations
 from basinplan.service.jobs import Jobs
@@ -46,9 +47,7 @@ class Planner(PlannerServiceServicer):
         self._memory = Memory(settings)
         self._jobs = Jobs(settings, metrics, self._memory, self._news.announce)
         self._evaluations = Evaluations(settings, metrics, self._memory)
-        # Checking a study takes many times its size, so large ones go one at a time.
-        self._large_checks = ThreadPoolExecutor(1, "check-large")
-        self._small_checks = ThreadPoolExecutor(2, "check")
+        self._checkers = Checkers()
         # One, so that changes to the queue happen in the order they were asked for.
         self._queue_thread = ThreadPoolExecutor(1, "queue")
 
@@ -65,8 +64,7 @@ class Planner(PlannerServiceServicer):
 
     def close(self) -> None:
         self._evaluations.close()
-        for threads in (self._large_checks, self._small_checks):
-            threads.shutdown(wait=False, cancel_futures=True)
+        self._checkers.close()
         self._queue_thread.shutdown()
 
     def check_room(self, method: str) -> None:
@@ -210,9 +208,8 @@ class Planner(PlannerServiceServicer):
                 await changed.wait()
 
     async def _check(self, check: Callable[..., T], request: Any, context: Any) -> T:
-        threads = self._large_checks if self._admission.is_large(context) else self._small_checks
-        checking = threads.submit(check, request, self._settings, self._memory)
-        return await asyncio.wrap_future(checking)
+        checking = partial(check, request, self._settings, self._memory)
+        return await self._checkers.run(checking, is_large=self._admission.is_large(context))
 
     async def _change(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.wrap_future(self._queue_thread.submit(function, *arguments))
