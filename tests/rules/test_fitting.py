@@ -241,7 +241,7 @@ def test_progress_rises_to_its_end_and_a_cancel_stops_the_next_batch():
     fit(seasonal(), unseen=True, progress=lambda *step: told.append(step))
     assert told == sorted(told)
     assert len(set(told)) > 5
-    assert told[-1] == (300, 300)
+    assert told[-1][0] == told[-1][1]
 
     cancel, told = Cancel(), []
     with pytest.raises(Cancelled):

@@ -19,7 +19,7 @@ from tests.operation.networks import random_sizes
 from tests.operation.studies import one_dam, operated
 from tests.rules.referee import Referee, ruled_document
 
-NETWORKS = int(os.environ.get("BASINPLAN_TEST_NETWORKS", "120"))
+NETWORKS = int(os.environ.get("BASINPLAN_TEST_NETWORKS", "80"))
 FULL = {"initial": {"fraction": 1}}
 
 

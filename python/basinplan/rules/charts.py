@@ -179,6 +179,16 @@ class ChartSpace:
             rules.append(rule)
         return tuple(rules)
 
+    def can_hold(self, rules: Rules) -> int:
+        """How many of the rules' limits have a place in these charts."""
+        return sum(
+            self._names[c] in rule.get("demands" if self.is_demand[c] else "links", {})
+            for g in range(len(self.groups))
+            for key in ("above", "below")
+            for rule in self._alike(rules, g, key)[: self._count(g, key)]
+            for c in np.flatnonzero(self.group_of == g)
+        )
+
     def point_of(self, rules: Rules, default: Floats) -> Floats:
         """The point nearest to rules that `written` gave. A group with none keeps its `default`."""
         point, split = default.copy(), len(self.groups) * LEVELS * TERMS
@@ -188,7 +198,7 @@ class ChartSpace:
         )
         for g, level in np.ndindex(len(self.groups), LEVELS):
             key = "above" if self.is_trigger[g, level] else "below"
-            alike = [r for r in rules if key in r and r["reservoirs"] == self._reservoir_names(g)]
+            alike = self._alike(rules, g, key)
             if not alike:
                 continue
             # A level to spare repeats another, which changes nothing.
@@ -199,6 +209,14 @@ class ChartSpace:
                 limits = rule.get("demands" if self.is_demand[c] else "links", {})
                 cuts[c, level] = 1 - limits.get(self._names[c], 1)
         return point
+
+    def _alike(self, rules: Rules, group: int, key: str) -> list[dict[str, Any]]:
+        names = self._reservoir_names(group)
+        return [rule for rule in rules if key in rule and rule["reservoirs"] == names]
+
+    def _count(self, group: int, key: str) -> int:
+        triggers = self.groups[group].triggers
+        return triggers if key == "above" else LEVELS - triggers
 
     def _reservoir_names(self, group: int) -> list[str]:
         return [self.study.reservoirs[r].name for r in self.groups[group].reservoirs]

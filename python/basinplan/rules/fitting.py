@@ -1,4 +1,4 @@
-"""Fits rules to a design, and says honestly how good they are."""
+"""Fits rules to a design, and tries them on years that the fit did not see."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,8 +23,6 @@ from basinplan.study.model import Study
 # Told the steps done, and the steps in all.
 Progress = Callable[[int, int], None]
 
-_STEPS_OF_A_FIT = 100
-
 
 @dataclass(frozen=True)
 class Effort:
@@ -36,11 +34,11 @@ class Effort:
     work: float
 
     def for_warm_start(self) -> "Effort":
-        return self._times(0.5)
+        return self._times(0.35)
 
     def for_half(self) -> "Effort":
         """A long search ends by fitting one record's droughts, which other years do not reward."""
-        return self._times(0.35)
+        return self._times(0.2)
 
     def _times(self, share: float) -> "Effort":
         return Effort(int(self.simulations * share), int(self.fewest * share), self.work * share)
@@ -48,7 +46,7 @@ class Effort:
 
 # For one design that somebody asked about, and for each of the many in a plan.
 THOROUGH = Effort(simulations=7000, fewest=1200, work=8e9)
-BRISK = Effort(simulations=1800, fewest=500, work=1e9)
+BRISK = Effort(simulations=2400, fewest=600, work=1e9)
 
 
 def fit_study_rules(
@@ -118,33 +116,31 @@ def fit_design(
         own = tuple(study.document.get("rules", ()))
     whole = Trial(evaluator=evaluator, sizes=np.asarray(sizes, dtype=np.float64), cancel=cancel)
     parts = _halves(whole) if unseen else []
-    fitter = _Fitter(price, seed, effort, progress, fits=1 + len(parts))
-    rules, result, standard = fitter.fit(whole, start, own)
+    main, half = effort.for_warm_start() if start else effort, effort.for_half()
+    fitter = _Fitter(price, seed, progress, main.simulations + len(parts) * half.simulations)
+    best, standard = fitter.fit(whole, main, start, own)
 
     unseen_index = unseen_standard_index = None
     if parts:
         # Neither `start` nor the study's own rules are offered here: they may have seen all years.
-        fitter.effort = effort.for_half()
-        fits = [fitter.fit(part, None, ()) for part in parts]
-        tried = (
-            other.under(rule_sets(other.study, fit[0])).index[0]
-            for fit, other in zip(fits, parts[::-1], strict=True)
-        )
-        unseen_index = float(sum(tried)) / 2
-        unseen_standard_index = float(sum(fit[2].index[0] for fit in fits)) / 2
+        unseen_index = unseen_standard_index = 0.0
+        for part, other in (parts, parts[::-1]):
+            found, plain = fitter.fit(part, half, None, ())
+            unseen_index += _Tried.of(other, found.rules).index / 2
+            unseen_standard_index += plain.index / 2
 
     fitted = FittedRules(
-        rules=rules,
-        shortage_index=float(result.index[0]),
-        standard_index=float(standard.index[0]),
+        rules=best.rules,
+        shortage_index=best.index,
+        standard_index=standard.index,
         unseen_index=unseen_index,
         unseen_standard_index=unseen_standard_index,
-        running_cost=float(result.running_cost[0]),
-        standard_running_cost=float(standard.running_cost[0]),
+        running_cost=best.running_cost,
+        standard_running_cost=standard.running_cost,
         sizes=dict(zip(study.size_names, whole.sizes.tolist(), strict=True)),
         shortage_price=price,
     )
-    return replace(fitted, warnings=tuple(_warnings(fitted, unseen, int(result.failed_periods[0]))))
+    return replace(fitted, warnings=tuple(_warnings(fitted, unseen, best.failed_periods)))
 
 
 def _halves(whole: Trial) -> list[Trial]:
@@ -155,54 +151,69 @@ def _halves(whole: Trial) -> list[Trial]:
     return [whole.over(range(middle)), whole.over(range(middle, end))]
 
 
+@dataclass(frozen=True)
+class _Tried:
+    rules: Rules
+    index: float
+    running_cost: float
+    failed_periods: int
+
+    @staticmethod
+    def of(trial: Trial, rules: Rules, result: Evaluation | None = None) -> "_Tried":
+        if result is None:
+            result = trial.under(rule_sets(trial.study, rules))
+        index, cost = float(result.index[0]), float(result.running_cost[0])
+        return _Tried(rules, index, cost, int(result.failed_periods[0]))
+
+
 class _Fitter:
+    """Makes fits one after another. Their progress is counted in `steps`, one for each simulation
+    that their efforts allow."""
+
     def __init__(
-        self, price: float | None, seed: int, effort: Effort, progress: Progress | None, fits: int
+        self, price: float | None, seed: int, progress: Progress | None, steps: int
     ) -> None:
-        self.effort = effort
         self._price, self._seed, self._progress = price, seed, progress
-        self._fits, self._fits_done = fits, 0
+        self._steps, self._steps_done = steps, 0
 
     def fit(
-        self, trial: Trial, start: Rules | None, own: Rules
-    ) -> tuple[Rules, Evaluation, Evaluation]:
-        """The best rules, their result, and that of standard operation."""
-        standard = trial.standard()
-        weight = money_weight(trial.study, self._price, standard)
-        candidates = [own, start]
-        if standard.index[0] > 0 or weight > 0:
-            candidates.append(self._search(trial, standard, weight, start))
+        self, trial: Trial, effort: Effort, start: Rules | None, own: Rules
+    ) -> tuple[_Tried, _Tried]:
+        """The best rules, and standard operation."""
+        result = trial.standard()
+        standard, weight = (
+            _Tried.of(trial, (), result),
+            money_weight(trial.study, self._price, result),
+        )
+        found = [start]
+        if standard.index > 0 or weight > 0:
+            part = sample(trial, result, effort.work / effort.fewest)
+            found.append(self._search(part, effort, weight, start))
 
         # The search may have seen only a part of the study, so all are judged again on the whole.
-        tried: list[tuple[Rules, Evaluation]] = [((), standard)]
-        tried += [(c, trial.under(rule_sets(trial.study, c))) for c in candidates if c]
+        known = [standard, _Tried.of(trial, own)] if own else [standard]
+        tried = known + [_Tried.of(trial, rules) for rules in found if rules]
         if self._price is None:
             # Money may settle a near tie, but not at the cost of what the study already reaches.
-            reached = min(result.index[0] for rules, result in tried if rules in ((), own))
-            tried = [(rules, result) for rules, result in tried if result.index[0] <= reached]
-        best = min(tried, key=lambda pair: pair[1].index[0] + weight * pair[1].running_cost[0])
-        self._fits_done += 1
+            tried = [one for one in tried if all(one.index <= other.index for other in known)]
+        self._steps_done += effort.simulations
         self._report(0)
-        return *best, standard
+        return min(tried, key=lambda one: one.index + weight * one.running_cost), standard
 
-    def _search(
-        self, trial: Trial, standard: Evaluation, weight: float, start: Rules | None
-    ) -> Rules:
-        effort, done = self.effort.for_warm_start() if start else self.effort, 0
-        trial = sample(trial, standard, effort.work / effort.fewest)
-        simulations = min(effort.simulations, effort.work / work(trial.study))
+    def _search(self, trial: Trial, effort: Effort, weight: float, start: Rules | None) -> Rules:
+        simulations, done = min(effort.simulations, effort.work / work(trial.study)), 0
 
         def spent(count: int) -> None:
             nonlocal done
             done += count
-            self._report(min(_STEPS_OF_A_FIT - 1, int(_STEPS_OF_A_FIT * done / simulations)))
+            self._report(int(effort.simulations * min(0.99, done / simulations)))
 
         rng = np.random.default_rng(self._seed)
         return search(trial, weight, int(simulations), start, rng, spent)
 
     def _report(self, steps: int) -> None:
         if self._progress is not None:
-            self._progress(self._fits_done * _STEPS_OF_A_FIT + steps, self._fits * _STEPS_OF_A_FIT)
+            self._progress(self._steps_done + steps, self._steps)
 
 
 def _warnings(fitted: FittedRules, unseen: bool, failed_periods: int) -> list[str]:

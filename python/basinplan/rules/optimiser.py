@@ -17,15 +17,16 @@ POPULATION = 32
 # How far a population is spread around a first guess, and around a point that is already good, as
 # shares of capacity.
 _SPREAD = 0.1
-_WARM_SPREAD = 0.08
+_WARM_SPREAD = 0.06
 # Each run of differential evolution gets about this many simulations. By then its population has
 # closed in on one point, and has nothing left to try.
 _RUN = 1000
 # There are many local optima. So this share of the simulations goes to runs from separate starts,
 # in each grouping, and the rest to spreading out again around the best of them.
 _EXPLORING = 0.65
-# The score may rise by this share for the sake of a simpler chart.
-_SIMPLER = 1e-3
+# The score may rise by this share of the index for the sake of a simpler chart. A run ends once
+# its population's scores differ by no more, which is about four standard deviations.
+_NEGLIGIBLE = 1e-3
 # No harmonic or cut has a use for more.
 _BOUND = 4.0
 
@@ -43,11 +44,14 @@ def search(
     if not found:
         return ()
     standard, exploring = _standard_schedule(trial), int(_EXPLORING * simulations)
-    starts = found * max(1, exploring // (_RUN * len(found)))
+    if start:
+        starts = [max(found, key=lambda groups: ChartSpace(trial.study, groups).can_hold(start))]
+    else:
+        starts = found * max(1, exploring // (_RUN * len(found)))
     searches = [_Search(trial, groups, standard, weight, rng, spent) for groups in starts]
     for one in searches:
         one.guess(exploring // len(searches), start)
-        if len(searches) > 1 and not start:
+        if len(searches) > 1:
             one.evolve(exploring // len(searches) - one.simulations, _SPREAD)
     best = min(searches, key=lambda one: one.score)
     left = simulations - sum(one.simulations for one in searches)
@@ -85,17 +89,17 @@ class _Search:
         self._guesses = Guesses(self.space, trial.sizes, standard)
         self._trial, self._weight, self._rng, self._spent = trial, weight, rng, spent
         self._point = np.empty(0)
-        self.score = np.inf
+        self.score = self._index = np.inf
         self.simulations = 0
 
     def guess(self, simulations: int, start: Rules | None) -> None:
-        """Try first guesses for all groups together, then `start`, then each group's in turn."""
+        """Try first guesses for all groups together. With no `start`, try each group's in turn."""
         count = min(POPULATION, max(2, simulations))
         guesses = self._guesses.draw(count, self._rng)
-        self._try(guesses)
         if start:
-            self._try(self.space.point_of(start, self._point)[None])
-        elif len(self.space.groups) > 1:
+            guesses[0] = self.space.point_of(start, guesses[0])
+        self._try(guesses)
+        if not start and len(self.space.groups) > 1:
             group = self.space.group_of_coordinate()
             for g in range(min(len(self.space.groups), simulations // count - 1)):
                 self._try(np.where(group == g, guesses, self._point))
@@ -120,6 +124,7 @@ class _Search:
             init=population,
             maxiter=simulations // POPULATION - 1,
             tol=0,
+            atol=_NEGLIGIBLE * self._index / 4,
             polish=False,
             vectorized=True,
             updating="deferred",
@@ -130,7 +135,7 @@ class _Search:
         """The best chart, less the cuts that gain next to nothing."""
         space = self.space
         chart = space.charts(self._point[None])
-        allowed = self.score + _SIMPLER * abs(self.score)
+        allowed = self.score + _NEGLIGIBLE * self._index
 
         def without(cuts: Charts, control: int, level: int) -> Charts:
             """The level takes the cut of the next milder one, as do the levels that repeated it."""
@@ -143,28 +148,30 @@ class _Search:
             simulations -= 2 * len(deepening)
             if simulations < 0 or not len(deepening):
                 return chart
-            scores = self._scores(_joined([without(chart, *cut) for cut in deepening]))
+            scores, _ = self._scores(_joined([without(chart, *cut) for cut in deepening]))
             # Take out as many as can go together, the least useful first.
             fewer = [chart]
             for k in np.argsort(scores, kind="stable")[: np.sum(scores <= allowed)]:
                 fewer.append(without(fewer[-1], *deepening[k]))
-            simplest = fewer[np.flatnonzero(self._scores(_joined(fewer)) <= allowed)[-1]]
+            simplest = fewer[np.flatnonzero(self._scores(_joined(fewer))[0] <= allowed)[-1]]
             if np.array_equal(simplest.cuts, chart.cuts):
                 return chart
             chart = simplest
 
     def _try(self, points: Floats) -> Floats:
-        scores = self._scores(self.space.charts(points))
+        scores, indices = self._scores(self.space.charts(points))
         best = scores.argmin()
         if scores[best] < self.score:
             self.score, self._point = float(scores[best]), points[best].copy()
+            self._index = float(indices[best])
         return scores
 
-    def _scores(self, charts: Charts) -> Floats:
+    def _scores(self, charts: Charts) -> tuple[Floats, Floats]:
+        """The scores, and the indices."""
         result = self._trial.under(self.space.rule_sets(charts))
         self.simulations += len(charts)
         self._spent(len(charts))
-        return result.index + self._weight * result.running_cost
+        return result.index + self._weight * result.running_cost, result.index
 
 
 def _joined(charts: list[Charts]) -> Charts:
