@@ -161,19 +161,19 @@ class Load:
 
 
 @contextmanager
-def server() -> Iterator[tuple[str, str]]:
-    """A server with the default limits. Gives its gRPC and metrics addresses."""
+def server(*flags: str) -> Iterator[tuple[str, str, int]]:
+    """Gives its gRPC and metrics addresses, and its process id."""
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
         ports = "--listen=127.0.0.1:0", "--metrics=127.0.0.1:0"
         command = [sys.executable, "-m", "basinplan", "serve", *ports, "--log-format=json"]
-        with subprocess.Popen([*command, f"--data={folder}"], stderr=log) as process:
+        with subprocess.Popen([*command, *flags, f"--data={folder}"], stderr=log) as process:
             try:
                 while "listening on" not in (text := Path(log.name).read_text()):
                     if process.poll() is not None:
                         raise SystemExit(f"the server did not start:\n{text}")
                     time.sleep(0.1)
                 metrics, address = (json.loads(line)["address"] for line in text.splitlines())
-                yield address, metrics
+                yield address, metrics, process.pid
             finally:
                 process.terminate()
 
@@ -210,7 +210,10 @@ def main() -> int:
     study = with_search(basinplan.load_study(options.study), **SHORT)
     spawn = multiprocessing.get_context("spawn")
     ours, theirs = spawn.Pipe()
-    with server() as (address, metrics), basinplan.Client(address, reconnect_seconds=0) as client:
+    with (
+        server() as (address, metrics, _),
+        basinplan.Client(address, reconnect_seconds=0) as client,
+    ):
         load = Load(study, address, options.runs, options.seconds)
         spawn.Process(target=probe, args=(address, metrics, theirs), daemon=True).start()
         theirs.close()

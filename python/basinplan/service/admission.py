@@ -28,7 +28,7 @@ class Lane(NamedTuple):
     read_seconds: float  # how long it may take to arrive, once its turn has come
 
 
-STUDIES = Lane(4, wait_seconds=1.0, read_seconds=300.0)
+STUDIES = Lane(4, wait_seconds=0.7, read_seconds=300.0)
 OTHERS = Lane(2, wait_seconds=0.5, read_seconds=10.0)
 HEALTH_CHECKS = Lane(1, wait_seconds=0.2, read_seconds=0.5)
 # A last chance for a request that has lost its place. A small one has arrived by then, so stalled
