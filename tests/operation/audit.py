@@ -46,7 +46,10 @@ def audit_schedule(study, design, scenario=None):
         wasted, name = room - schedule.storage[reservoir.name], reservoir.name
         while name is not None:
             wasted, name = np.minimum(wasted, spare[name]), downstream[name]
-        assert wasted.max() <= slack, f"{reservoir.name} lets water go while it has room"
+        # A cycle must end where it starts, so its last period may let a trace go.
+        if any(other.cyclic for other in study.reservoirs):
+            wasted = wasted[:-1]
+        assert wasted.max(initial=0) <= slack, f"{reservoir.name} lets water go while it has room"
 
 
 def referee_index(study, sizes, scenario=None, price=None):

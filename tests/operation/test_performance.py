@@ -10,7 +10,9 @@ from basinplan.operation.performance import measure_demand
 
 
 def measured(target, supply):
-    return measure_demand(np.broadcast_to(np.array(target, float), len(supply)), np.array(supply))
+    # Between a design that is always short and one that never is, which must not affect it.
+    target = np.broadcast_to(np.array(target, float), len(supply))
+    return measure_demand(target, np.array([target * 0, supply, target]))[1]
 
 
 def one_dam(inflow, target, **reservoir):

@@ -22,8 +22,9 @@ MAX_CEILING_KINKS = 400
 
 @dataclass(frozen=True, eq=False)
 class Volumes:
-    """The parts of a schedule, by element name, as the arcs fill them in."""
+    """Several designs' schedules, by element name. Each array is (designs, periods)."""
 
+    inflow: dict[str, Floats] = field(default_factory=dict)
     storage: dict[str, Floats] = field(default_factory=dict)
     river: dict[str, Floats] = field(default_factory=dict)
     flow: dict[str, Floats] = field(default_factory=dict)
@@ -41,7 +42,7 @@ class Arc(ABC):
 
     @abstractmethod
     def read(self, flows: Floats, into: Volumes) -> None:
-        """Record the arc's (periods,) flows under the names of its elements."""
+        """Record the arc's (designs, periods) flows under the names of its elements."""
 
     @property
     def size(self) -> Size | None:

@@ -20,11 +20,11 @@ from basinplan.operation.core import STATUSES
 from basinplan.operation.evaluation import Evaluation, aggregate
 from basinplan.operation.forecast import default_look_ahead
 from basinplan.operation.operations import OPERATIONS
-from basinplan.operation.performance import measure
+from basinplan.operation.performance import measure_designs
 from basinplan.operation.requests import Request, Solves
 from basinplan.operation.results import Design, Operation, Performance, Schedule
 from basinplan.operation.rule_sets import RuleSets
-from basinplan.operation.schedules import build_schedule
+from basinplan.operation.schedules import read_flows, schedule_of
 from basinplan.operation.tasks import batches
 from basinplan.operation.variants import Change
 from basinplan.study.designs import Designs
@@ -36,6 +36,8 @@ __all__ = ["Evaluation", "Evaluator"]
 Observer = Callable[[Mapping[str, int], int, float], None]
 
 _MOST_THREADS = 4096
+# Designs times periods: enough to spread the cost of a numpy call, and few enough for the cache.
+_PERIODS_READ_AT_ONCE = 12_000
 
 
 class Evaluator:
@@ -201,12 +203,12 @@ class Evaluator:
             if not detailed:
                 yield from (replace(design, **labels) for design in designs)
                 return
-            details = phases[shown]._details(own, *results[shown], cancel)
+            details = phases[shown]._details(own, *results[shown], schedule, cancel)
             for design, (volumes, measures) in zip(designs, details, strict=True):
                 yield replace(
                     design,
                     **labels,
-                    schedule=volumes if schedule else None,
+                    schedule=volumes,
                     performance=replace(measures, phase=year) if performance else None,
                 )
 
@@ -214,14 +216,24 @@ class Evaluator:
         return (design for rows in parts for design in operate(rows))
 
     def _details(
-        self, shown: int, evaluation: Evaluation, flows: Sequence[Floats], cancel: Cancel | None
-    ) -> Iterator[tuple[Schedule, Performance]]:
+        self,
+        shown: int,
+        evaluation: Evaluation,
+        flows: Sequence[Floats],
+        schedules: bool,
+        cancel: Cancel | None,
+    ) -> Iterator[tuple[Schedule | None, Performance]]:
         study, scenario = self.study, self.study.scenarios[shown]
         rivers = study.rivers(scenario)
-        for sizes, arc_flows in zip(evaluation.sizes, flows, strict=True):
+        count = max(1, _PERIODS_READ_AT_ONCE // study.calendar.periods)
+        for rows in (slice(first, first + count) for first in range(0, len(flows), count)):
             raise_if_set(cancel)
-            schedule = build_schedule(study, self._basin.lowering, scenario, rivers, arc_flows)
-            yield schedule, measure(study, sizes, scenario, schedule, rivers.min_flow)
+            volumes = read_flows(study, self._basin.lowering, scenario, rivers, flows[rows])
+            sizes = evaluation.sizes[rows]
+            for k, one in enumerate(
+                measure_designs(study, sizes, scenario, volumes, rivers.min_flow)
+            ):
+                yield schedule_of(study, scenario, volumes, k) if schedules else None, one
 
     def _last_phase(self) -> Self:
         return self.under(phase=len(self.study.phases) - 1) if self.study.phases else self

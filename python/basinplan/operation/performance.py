@@ -1,10 +1,14 @@
 """What a schedule delivers: the measures that docs/decisions.md defines."""
 
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 from basinplan.arrays import Floats
-from basinplan.operation.arcs import starting_storage
+from basinplan.operation.arcs import Volumes, starting_storage
 from basinplan.operation.results import (
     DemandPerformance,
     Performance,
@@ -17,100 +21,137 @@ from basinplan.study.model import Reservoir, Scenario, Study
 # index is flat where a shortage vanishes, so an optimal solve can leave shares nearly this large.
 ROUNDING = 1e-4
 
+_NEVER_SHORT = DemandPerformance(
+    shortage_index=0.0,
+    time_reliability=1.0,
+    volume_reliability=1.0,
+    resilience=1.0,
+    vulnerability=0.0,
+    worst_period=None,
+    worst_shortage=0.0,
+    longest_drought=0,
+    longest_drought_start=None,
+)
 
-def measure(
-    study: Study, design_sizes: Floats, scenario: Scenario, schedule: Schedule, min_flows: Floats
-) -> Performance:
-    """`design_sizes` is (variables,). `schedule` is that design's in `scenario`, and `min_flows`
-    is (periods, nodes)."""
-    sizes = dict(zip(study.size_names, design_sizes.tolist(), strict=True))
-    mean_inflow = np.abs(list(schedule.inflow.values())).sum() / study.calendar.periods
+T = TypeVar("T")
+
+
+def measure_designs(
+    study: Study, sizes: Floats, scenario: Scenario, volumes: Volumes, min_flows: Floats
+) -> list[Performance]:
+    """`sizes` is (designs, variables), `volumes` are theirs in `scenario`, and `min_flows` is
+    (periods, nodes). Designs are measured together, since numpy's calls cost more than its sums."""
+    periods, variable = study.calendar.periods, dict(zip(study.size_names, sizes.T, strict=True))
+    mean_inflow = sum(np.abs(inflow[0]).sum() for inflow in volumes.inflow.values()) / periods
     full, empty, stored = {}, {}, {}
     for reservoir in study.reservoirs:
-        name, limit = reservoir.name, storage_limit(reservoir, sizes)
-        storage = schedule.storage[name]
+        name, storage = reservoir.name, volumes.storage[reservoir.name]
+        capacity = variable.get(name, np.full(len(sizes), reservoir.capacity.lower))[:, None]
+        limit = _limit(reservoir, capacity)
         # A huge capacity may stand for no limit; the water that there is then sets the scale.
-        margin = ROUNDING * min(limit.max(), storage.max() + mean_inflow)
+        scale = np.minimum(limit.max(axis=1), storage.max(axis=1) + mean_inflow)
+        margin = ROUNDING * scale[:, None]
         full[name], empty[name] = storage >= limit - margin, storage <= margin
         if any(node.downstream == name for node in study.nodes):
-            stored[name] = _stored(reservoir, sizes, storage)
-    spills = _spills(study, schedule, min_flows, full, stored)
-    return Performance(
-        scenario=scenario.name,
-        demands={
-            demand.name: measure_demand(
-                demand.target * scenario.demand_scale, schedule.supply[demand.name]
-            )
-            for demand in study.demands
-        },
-        reservoirs={
-            name: ReservoirPerformance(
-                spill=float(spills[name][full[name]].sum()),
-                time_full=int(np.count_nonzero(full[name])) / study.calendar.periods,
-                time_empty=int(np.count_nonzero(empty[name])) / study.calendar.periods,
-            )
-            for name in full
-        },
-    )
+            stored[name] = _stored(reservoir, capacity, storage)
+    spills = _spills(study, volumes.river, min_flows, full, stored)
+    reservoirs = {
+        name: _rows(
+            ReservoirPerformance,
+            spill=(spills[name] * full[name]).sum(axis=1),
+            time_full=np.count_nonzero(full[name], axis=1) / periods,
+            time_empty=np.count_nonzero(empty[name], axis=1) / periods,
+        )
+        for name in full
+    }
+    demands = {
+        demand.name: measure_demand(
+            demand.target * scenario.demand_scale, volumes.supply[demand.name]
+        )
+        for demand in study.demands
+    }
+    return [
+        Performance(
+            scenario=scenario.name,
+            demands={name: rows[k] for name, rows in demands.items()},
+            reservoirs={name: rows[k] for name, rows in reservoirs.items()},
+        )
+        for k in range(len(sizes))
+    ]
+
+
+def measure(
+    study: Study, sizes: Floats, scenario: Scenario, schedule: Schedule, min_flows: Floats
+) -> Performance:
+    """The same for one design, with (variables,) sizes."""
+    parts = {part.name: getattr(schedule, part.name) for part in fields(Volumes)}
+    volumes = Volumes(**{n: {k: v[None] for k, v in part.items()} for n, part in parts.items()})
+    return measure_designs(study, sizes[None], scenario, volumes, min_flows)[0]
 
 
 def storage_limit(reservoir: Reservoir, sizes: dict[str, float]) -> Floats:
     """The most usable storage that each period may end with, for a design's `sizes`."""
-    capacity = sizes.get(reservoir.name, reservoir.capacity.lower)
+    return _limit(reservoir, sizes.get(reservoir.name, reservoir.capacity.lower))
+
+
+def _limit(reservoir: Reservoir, capacity: Floats | float) -> Floats:
     return np.maximum(reservoir.ceiling * capacity - reservoir.dead_storage, 0.0)
 
 
-def measure_demand(target: Floats, supply: Floats) -> DemandPerformance:
+def measure_demand(target: Floats, supply: Floats) -> list[DemandPerformance]:
+    """`target` is (periods,), and `supply` is (designs, periods)."""
     # A period with no target is neither met nor short, and does not end a drought.
     periods = np.flatnonzero(target > 0)
+    if not len(periods):
+        return [_NEVER_SHORT] * len(supply)
     wanted = target[periods]
-    shortage = 1 - supply[periods] / wanted
-    index = 100 * float((shortage**2).sum()) / len(target)
+    shortage = 1 - supply.take(periods, axis=1) / wanted
     short = shortage > ROUNDING
-    short_count = int(np.count_nonzero(short))
-    if not short_count:
-        return DemandPerformance(
-            shortage_index=index,
-            time_reliability=1.0,
-            volume_reliability=1.0,
-            resilience=1.0,
-            vulnerability=0.0,
-            worst_period=None,
-            worst_shortage=0.0,
-            longest_drought=0,
-            longest_drought_start=None,
-        )
-    padded = np.concatenate(([False], short, [False]))
-    starts, ends = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).T
-    longest = int((ends - starts).argmax())
-    recoveries = len(starts) - int(short[-1])
+    short_count = np.count_nonzero(short, axis=1)
+    # How many periods each drought has lasted so far, and 0 outside one.
+    time = np.arange(len(periods), dtype=np.int32)
+    lasted = time - np.maximum.accumulate(np.where(short, -1, time), axis=1)
+    starts = np.flatnonzero(lasted == 1)  # of every design's droughts, one design after another
+    owners = starts // len(periods)
+    droughts = np.bincount(owners, minlength=len(supply))
+    depths = np.bincount(owners, np.maximum.reduceat(shortage.ravel(), starts), len(supply))
+    longest, deepest = lasted.max(axis=1), shortage.max(axis=1)
     # Optimal operation spreads a drought evenly, so many periods tie for the worst.
-    deepest = float(shortage.max())
-    worst = int((short & (shortage >= deepest - ROUNDING)).argmax())
-    return DemandPerformance(
-        shortage_index=index,
+    worst = (short & (shortage >= deepest[:, None] - ROUNDING)).argmax(axis=1)
+    measured = _rows(
+        DemandPerformance,
+        shortage_index=100 * (shortage**2).sum(axis=1) / len(target),
         time_reliability=1 - short_count / len(periods),
-        volume_reliability=1 - float((shortage * wanted)[short].sum() / wanted.sum()),
-        resilience=recoveries / short_count,
-        vulnerability=float(np.maximum.reduceat(shortage, starts).sum()) / len(starts),
-        worst_period=int(periods[worst]),
+        volume_reliability=1 - (shortage * wanted * short).sum(axis=1) / wanted.sum(),
+        resilience=(droughts - short[:, -1]) / np.maximum(short_count, 1),
+        vulnerability=depths / np.maximum(droughts, 1),
+        worst_period=periods[worst],
         worst_shortage=deepest,
-        longest_drought=int(ends[longest] - starts[longest]),
-        longest_drought_start=int(periods[starts[longest]]),
+        longest_drought=longest,
+        longest_drought_start=periods[lasted.argmax(axis=1) - np.maximum(longest - 1, 0)],
     )
+    return [
+        one if one.longest_drought else replace(_NEVER_SHORT, shortage_index=one.shortage_index)
+        for one in measured
+    ]
 
 
-def _stored(reservoir: Reservoir, sizes: dict[str, float], storage: Floats) -> Floats:
-    """The water that each period adds to what evaporation left."""
-    capacity = np.array([sizes.get(reservoir.name, reservoir.capacity.lower)])
-    first = storage[-1:] if reservoir.cyclic else starting_storage(reservoir, capacity)
-    left = np.concatenate([first, storage[:-1]]) * (1 - reservoir.evaporated_share)
+def _rows(kind: Callable[..., T], **columns: NDArray[Any]) -> list[T]:
+    """One result for each design, from a (designs,) array for each field."""
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [kind(**dict(zip(columns, row, strict=True))) for row in rows]
+
+
+def _stored(reservoir: Reservoir, capacity: Floats, storage: Floats) -> Floats:
+    """The water that each period adds to what evaporation left. `capacity` is (designs, 1)."""
+    first = storage[:, -1:] if reservoir.cyclic else starting_storage(reservoir, capacity)
+    left = np.hstack([first, storage[:, :-1]]) * (1 - reservoir.evaporated_share)
     return np.maximum(storage - left, 0.0)
 
 
 def _spills(
     study: Study,
-    schedule: Schedule,
+    river: dict[str, Floats],
     min_flows: Floats,
     full: dict[str, NDArray[np.bool_]],
     stored: dict[str, Floats],
@@ -128,7 +169,7 @@ def _spills(
         name, below = node.name, node.downstream
         if name not in full and name not in arriving:
             continue
-        spare = np.maximum(schedule.river[name] - minimum[name], 0.0)
+        spare = np.maximum(river[name] - minimum[name], 0.0)
         overflow[name] = np.minimum(spare, arriving.get(name, 0.0))
         if name in full:
             overflow[name] = np.where(full[name], spare, overflow[name])

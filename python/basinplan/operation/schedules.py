@@ -1,29 +1,33 @@
 """The solver's flows, arc by arc, as a schedule of the study's own elements."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from basinplan.arrays import Floats
 from basinplan.operation.arcs import Volumes
 from basinplan.operation.lowering import Lowering
 from basinplan.operation.results import Schedule
+from basinplan.study.elements import Demand, Link, Node
 from basinplan.study.model import Scenario, Study
 from basinplan.study.rivers import Rivers
 
 
-def build_schedule(
-    study: Study, lowering: Lowering, scenario: Scenario, rivers: Rivers, flows: Floats
-) -> Schedule:
-    """`rivers` are the scenario's, and `flows` is (periods * arcs,)."""
+def read_flows(
+    study: Study, lowering: Lowering, scenario: Scenario, rivers: Rivers, flows: Sequence[Floats]
+) -> Volumes:
+    """`rivers` are the scenario's, and `flows` has (periods * arcs,) for each design."""
     volumes = Volumes()
-    by_arc = flows.reshape(study.calendar.periods, -1).T.copy()
+    by_arc = np.empty((len(lowering.arcs), len(flows), study.calendar.periods))
+    for design, one in enumerate(flows):
+        by_arc[:, design] = one.reshape(study.calendar.periods, -1).T
     for arc, values in zip(lowering.arcs, by_arc, strict=True):
         arc.read(values, volumes)
     river, flow, supply = volumes.river, volumes.flow, volumes.supply
     for demand in study.demands:
         supply[demand.name] = np.minimum(supply[demand.name], demand.target * scenario.demand_scale)
-    inflow = {}
     for node, gained, minimum in zip(study.nodes, rivers.inflow.T, rivers.min_flow.T, strict=True):
-        inflow[node.name] = gained.copy()
+        volumes.inflow[node.name] = np.broadcast_to(gained, by_arc.shape[1:])
         if node.min_flow.any():
             river[node.name] = river[node.name] + minimum
 
@@ -40,13 +44,21 @@ def build_schedule(
         arrivals += [
             supply[d.name] * d.return_fraction for d in study.demands if d.returns_to == name
         ]
-        river[name] = sum(arrivals, inflow[name].copy())
+        river[name] = sum(arrivals, volumes.inflow[name].copy())
+    return volumes
+
+
+def schedule_of(study: Study, scenario: Scenario, volumes: Volumes, design: int) -> Schedule:
+    """One design's own copy, in the study's order."""
+
+    def of(part: dict[str, Floats], elements: Sequence[Node | Link | Demand]) -> dict[str, Floats]:
+        return {element.name: part[element.name][design].copy() for element in elements}
 
     return Schedule(
         scenario=scenario.name,
-        inflow=inflow,
-        storage=volumes.storage,
-        river={node.name: river[node.name] for node in study.nodes},
-        flow={link.name: flow[link.name] for link in study.links},
-        supply=supply,
+        inflow=of(volumes.inflow, study.nodes),
+        storage=of(volumes.storage, study.reservoirs),
+        river=of(volumes.river, study.nodes),
+        flow=of(volumes.flow, study.links),
+        supply=of(volumes.supply, study.demands),
     )
