@@ -12,12 +12,14 @@ from basinplan.search.base import Search
 from basinplan.search.bounds import Bounds
 from basinplan.search.breeding import Breeder, Children, first_generation
 from basinplan.search.corners import Corners, corners_of
-from basinplan.search.prices import mutate_prices, with_prices
+from basinplan.search.prices import PRICE_MUTATIONS, mutate_prices, with_prices
 from basinplan.search.problem import Problem, Scores
 from basinplan.search.proof import Proof, Tree, prove
 from basinplan.study.model import SearchSettings
 
-BATCH = 16  # generations are multiples of this where they can be: it fills the solver's lanes
+# The first generation's designs. It cannot be cut short, so it is smaller where solves are dear.
+FIRST_GENERATION = 16
+DEAR_FIRST_GENERATION = 4
 # Generations without progress before the search gives up, beyond those that one child for each
 # corner takes.
 PATIENCE = 10
@@ -47,7 +49,8 @@ class GuidedSearch(Search):
         super().__init__(problem, settings)
         self.bounds = Bounds.none(problem)
         self.tree = Tree()
-        designs = first_generation(problem, min(BATCH, settings.population), self.random)
+        count = min(FIRST_GENERATION, DEAR_FIRST_GENERATION * problem.batch, settings.population)
+        designs = first_generation(problem, count, self.random)
         self.offspring = self.archive.new(designs)
         self.gap: float | None = None
         self.milestone = Milestone()
@@ -78,8 +81,8 @@ class GuidedSearch(Search):
         return self.problem.pricing is None or self.problem.pricing.is_proven
 
     def _most_children(self) -> int:
-        population = self.settings.population
-        return population // BATCH * BATCH or population
+        population, batch = self.settings.population, self.problem.batch
+        return population // batch * batch or population
 
     def _breed(self, corners: Corners, proof: Proof, cancel: Cancel) -> Floats:
         def priced(children: Children) -> Floats:
@@ -88,10 +91,12 @@ class GuidedSearch(Search):
         breeder = Breeder(self.archive, self.bounds, corners, self.random, cancel)
         designs = self.archive.new(priced(breeder.toward(proof.candidates)))
         wanted = max(int(np.count_nonzero(proof.depth > corners.goal)), len(designs))
-        places = min(self._most_children(), BATCH * math.ceil(wanted / BATCH))
+        batch = self.problem.batch
+        places = min(self._most_children(), batch * math.ceil(wanted / batch))
         if self.problem.pricing and self.stalled_generations:
             mutants = mutate_prices(self.problem, priced(proof.candidates), self.random)
             designs = np.vstack([designs, mutants])
+            places = min(self._most_children(), max(places, len(PRICE_MUTATIONS) + wanted))
         if len(designs) < places:
             others = breeder.short_of(proof.candidates), breeder.at_random(proof.depth, places)
             designs = np.vstack([designs, priced(Children.join(*others))])

@@ -25,6 +25,7 @@ from basinplan.study.sizes import Size
 Rows = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
+LANES = 16  # the solver does about this many solves at once
 NO_PRICE = np.inf  # the index is made least first, and money second
 SNAP = 1e-12  # share of a range within which a size is taken to be at a breakpoint
 
@@ -91,6 +92,7 @@ class Problem:
     knots: tuple[Floats, ...] = ()  # where each work's part of a plane may bend
     timing: Phases | None = None  # None is one phase, in which a work costs its price
     pricing: Pricing | None = None
+    batch: int = LANES  # this many designs take hardly longer to solve than one
 
     @cached_property
     def phases(self) -> Phases:

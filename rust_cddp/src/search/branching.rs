@@ -5,9 +5,11 @@
 //! still open, it is split. The deepest real design at each corner is its *candidate*: the planes
 //! cannot rule it out, so only a solve can.
 
+use super::candidates::{Candidate, Incumbent, candidates};
 use super::corners::{Corner, Line};
 use super::grid::{Limits, Split};
-use super::relaxation::{Relaxation, Relaxed};
+use super::pseudocosts::{Branch, Pseudocosts};
+use super::relaxation::{Bound, Relaxation, Relaxed};
 use super::tree::{Node, Reach};
 use super::{Model, ROUNDING};
 use crate::{Cancelled, Stop};
@@ -20,15 +22,14 @@ const LEVEL_STEP: f64 = 0.5;
 const LAST_LEVEL: f64 = 1e-4;
 /// No box is split this many times over, which bounds the recursion.
 const MOST_SPLITS: usize = 1000;
-/// A design on a cap may miss it by this share of a span, through the programme's accuracy.
-const SLACK: f64 = 1e-8;
+/// A box that is bounded under this share of the goal needs no better bound.
+const AMPLE_MARGIN: f64 = 0.5;
+/// A kind of split is tried out until it has this many pseudocosts on each side.
+const RELIABLE: usize = 2;
+/// A gain counts down to this far past the cutoff. An empty box would have no end to it.
+const MOST_OVERSHOOT: f64 = 0.02;
 /// Candidates aim this share under the budget, so that rounding keeps them within it.
 const INSIDE_BUDGET: f64 = 1e-10;
-/// With this many ranges a candidate is also sought in a trust region around its parents, of each
-/// radius in turn, and taken if it keeps this share of the depth.
-const MANY_RANGES: usize = 8;
-const RADII: [f64; 3] = [1.0, 2.5, 6.0];
-const NEAR_SHARE: f64 = 0.5;
 
 /// What one generation asks of the tree.
 pub struct Round {
@@ -51,15 +52,6 @@ pub struct Effort {
     pub nodes: usize,
 }
 
-pub struct Candidate {
-    pub corner: usize,
-    /// The depth that the planes allow it.
-    pub depth: f64,
-    pub sizes: Vec<f64>,
-    pub dates: Vec<usize>,
-    pub running: Vec<f64>,
-}
-
 /// Tightens the tree until every corner meets its goal or has a candidate. Gives the candidates,
 /// deepest first, and whether the work ran out before that.
 pub fn tighten(
@@ -78,6 +70,7 @@ pub fn tighten(
         limits: vec![Limits::NONE; model.grid.works.len()],
         incumbents: round.corners.iter().map(|_| None).collect(),
         found: 0,
+        pseudocosts: Pseudocosts::new(model.grid.works.len(), model.planes.len()),
         nodes: root.preorder().count(),
         level: 1.0,
     };
@@ -86,16 +79,17 @@ pub fn tighten(
     let least_goal = round.goals.iter().copied().fold(f64::INFINITY, f64::min).max(LAST_LEVEL);
     while search.level > 0.0 && search.found < round.effort.candidates && !search.is_spent() {
         search.level *= if search.level * LEVEL_STEP > least_goal { LEVEL_STEP } else { 0.0 };
-        search.visit(root, &Reach::unbounded(&round.corners), 0)?;
+        search.visit(root, &Reach::unbounded(&round.corners), 0, None)?;
     }
-    Ok((search.candidates()?, search.is_spent()))
+    let is_spent = search.is_spent();
+    Ok((candidates(model, round, search.incumbents, stop)?, is_spent))
 }
 
-/// The deepest real design so far at a corner, and the vertices of its box.
-struct Incumbent {
-    depth: f64,
-    design: Relaxed,
-    allowed: Vec<bool>,
+/// A split that was just made, and the corner and the depth that it was made for.
+#[derive(Clone, Copy)]
+struct Fresh {
+    branch: Branch,
+    reach: Reach,
 }
 
 struct BranchAndBound<'a> {
@@ -108,6 +102,7 @@ struct BranchAndBound<'a> {
     limits: Vec<Limits>,
     incumbents: Vec<Option<Incumbent>>,
     found: usize,
+    pseudocosts: Pseudocosts,
     nodes: usize,
     level: f64,
 }
@@ -132,80 +127,134 @@ impl BranchAndBound<'_> {
         Reach::narrow(open, lines, &self.round.corners, |corner| self.cutoff(corner))
     }
 
-    fn visit(&mut self, node: &mut Node, open: &[Reach], splits: usize) -> Result<(), Cancelled> {
+    fn visit(
+        &mut self,
+        node: &mut Node,
+        open: &[Reach],
+        splits: usize,
+        made_by: Option<(Fresh, usize)>,
+    ) -> Result<(), Cancelled> {
         let mut open = self.narrow(open, &node.lines);
+        if let Some((fresh, side)) = made_by
+            && !open.iter().any(|reach| reach.corner == fresh.reach.corner)
+        {
+            let gain = fresh.reach.depth - self.cutoff(fresh.reach.corner);
+            self.pseudocosts.record(&fresh.branch, side, gain);
+        }
         if open.is_empty() || self.is_spent() {
             return Ok(());
         }
+        let mut fresh = None;
         if node.children.is_none() {
             let can_split = splits < MOST_SPLITS && self.nodes < self.round.effort.nodes;
-            let split = self.bound_leaf(&mut node.lines, &mut open, can_split)?;
+            fresh = self.bound_leaf(&mut node.lines, &mut open, can_split, made_by)?;
             node.drop_idle_lines(&self.round.corners);
-            node.children = split.map(|split| Box::new((split, self.sides(&split))));
-            self.nodes += 2 * usize::from(split.is_some());
+            node.children = fresh.map(|f| Box::new((f.branch.split, self.sides(&f.branch.split))));
+            self.nodes += 2 * usize::from(fresh.is_some());
         }
         if let Some((split, sides)) = node.children.as_deref_mut() {
             let whole = self.limits[split.work];
             for (number, side) in sides.iter_mut().enumerate() {
                 self.limits[split.work] = whole.side(split, number);
-                self.visit(side, &open, splits + 1)?;
+                self.visit(side, &open, splits + 1, fresh.map(|fresh| (fresh, number)))?;
             }
             self.limits[split.work] = whole;
         }
         Ok(())
     }
 
+    fn allowed_on(&self, split: &Split, side: usize) -> Vec<bool> {
+        let mut limits = self.limits.clone();
+        limits[split.work] = limits[split.work].side(split, side);
+        self.model.grid.allowed(&limits)
+    }
+
     fn sides(&self, split: &Split) -> [Node; 2] {
-        [0, 1].map(|side| {
-            let mut limits = self.limits.clone();
-            limits[split.work] = limits[split.work].side(split, side);
-            let lines = self.model.edge_lines(&self.model.grid.allowed(&limits));
-            Node { lines: lines.to_vec(), children: None }
-        })
+        let lines = |side| self.model.edge_lines(&self.allowed_on(split, side)).to_vec();
+        [0, 1].map(|side| Node { lines: lines(side), children: None })
+    }
+
+    fn relax(
+        &mut self,
+        allowed: &[bool],
+        at: usize,
+    ) -> Result<(Option<Relaxed>, Bound), Cancelled> {
+        let mut corner = self.round.corners[at];
+        let is_last = corner.direction[0] == 0.0;
+        if is_last {
+            let inside = corner.origin[0] - INSIDE_BUDGET * corner.origin[0].abs();
+            corner.origin[0] = inside.max(self.model.least_cost_of(allowed));
+        }
+        let enough = AMPLE_MARGIN * self.round.goals[at];
+        let relaxation = &mut self.relaxations[if is_last { 2 } else { corner.is_end().into() }];
+        Ok((relaxation.solve(allowed, &corner, enough, self.stop)?, relaxation.bound(allowed)))
     }
 
     /// Bounds a box at its deepest open corner, until none is open or one needs a split.
+    ///
+    /// `made_by` is the split that made the box, and its side, if that was in this pass.
     fn bound_leaf(
         &mut self,
         lines: &mut Vec<Line>,
         open: &mut Vec<Reach>,
         can_split: bool,
-    ) -> Result<Option<Split>, Cancelled> {
+        mut made_by: Option<(Fresh, usize)>,
+    ) -> Result<Option<Fresh>, Cancelled> {
         let (model, allowed) = (self.model, self.model.grid.allowed(&self.limits));
-        while let Some(&Reach { corner: at, .. }) =
-            open.iter().max_by(|a, b| a.depth.total_cmp(&b.depth))
+        let find = |open: &[Reach], at| open.iter().copied().find(|reach| reach.corner == at);
+        while let Some(deepest) = open.iter().max_by(|a, b| a.depth.total_cmp(&b.depth))
             && !self.is_spent()
         {
+            let at = deepest.corner;
             let corner = &self.round.corners[at];
-            let kind = usize::from(corner.direction[1] == 0.0)
-                + 2 * usize::from(corner.direction[0] == 0.0);
-            let mut aim = *corner;
-            if corner.direction[0] == 0.0 {
-                let inside = aim.origin[0] - INSIDE_BUDGET * aim.origin[0].abs();
-                aim.origin[0] = inside.max(model.least_cost_of(&allowed));
-            }
-            let relaxed = self.relaxations[kind].solve(&allowed, &aim, self.stop)?;
-            let bound = self.relaxations[kind].bound(&allowed);
+            let (relaxed, bound) = self.relax(&allowed, at)?;
             if bound.line.least.is_finite() {
                 lines.push(bound.line);
                 *open = self.narrow(open, &[bound.line]);
             }
-            let is_open = |open: &[Reach]| open.iter().any(|reach| reach.corner == at);
-            if let Some(relaxed) = relaxed.filter(|_| is_open(open)) {
-                let split = model.grid.split(&relaxed.mix, &bound.values).filter(|_| can_split);
-                let (design, depth) = model.real_design(relaxed, &allowed, corner);
+            if let Some((fresh, side)) = made_by.take_if(|(fresh, _)| fresh.reach.corner == at) {
+                self.learn(fresh, side, &bound.line);
+            }
+            if let Some(relaxed) = relaxed.filter(|_| find(open, at).is_some()) {
+                let mut branches = model.grid.branches(&relaxed.mix, &bound.values);
+                branches.retain(|_| can_split);
+                let design = Incumbent::round(model, relaxed, &allowed, corner);
                 // Without a split, nothing but a solve can close the box.
-                if depth > self.round.goals[at] || split.is_none() {
-                    self.offer(at, Incumbent { depth, design, allowed: allowed.clone() });
+                if design.depth > self.round.goals[at] || branches.is_empty() {
+                    self.offer(at, design);
                     *open = self.narrow(open, &[]);
                 }
-                if split.is_some() && is_open(open) {
-                    return Ok(split);
+                if let Some(reach) = find(open, at)
+                    && let Some(branch) = self.choose(branches, reach)?
+                {
+                    return Ok(Some(Fresh { branch, reach }));
                 }
             }
             open.retain(|reach| reach.corner != at);
         }
         Ok(None)
+    }
+
+    /// Reliability branching: by pseudocosts, once trial programmes have given them a start.
+    fn choose(&mut self, branches: Vec<Branch>, reach: Reach) -> Result<Option<Branch>, Cancelled> {
+        for &branch in &branches {
+            if branches.len() > 1 && self.pseudocosts.trials(&branch) < RELIABLE {
+                for side in 0..2 {
+                    let allowed = self.allowed_on(&branch.split, side);
+                    let (_, bound) = self.relax(&allowed, reach.corner)?;
+                    self.learn(Fresh { branch, reach }, side, &bound.line);
+                }
+            }
+        }
+        let score = |branch: &Branch| self.pseudocosts.score(branch);
+        Ok(branches.into_iter().max_by(|a, b| score(a).total_cmp(&score(b))))
+    }
+
+    /// Notes what one side of a split gained, given its line.
+    fn learn(&mut self, Fresh { branch, reach }: Fresh, side: usize, line: &Line) {
+        let depth = self.round.corners[reach.corner].depth_allowed(line);
+        let gain = reach.depth - depth.max(self.cutoff(reach.corner) - MOST_OVERSHOOT);
+        self.pseudocosts.record(&branch, side, gain);
     }
 
     fn offer(&mut self, corner: usize, design: Incumbent) {
@@ -214,59 +263,6 @@ impl BranchAndBound<'_> {
         if best.as_ref().is_none_or(|best| design.depth > best.depth) {
             *best = Some(design);
         }
-    }
-
-    fn candidates(&mut self) -> Result<Vec<Candidate>, Cancelled> {
-        let (model, grid) = (self.model, &self.model.grid);
-        let ranges = grid.works.iter().filter(|w| !w.has_options && w.vertices.len() > 1).count();
-        let mut near = (ranges >= MANY_RANGES).then(|| Relaxation::new(model, model.spans, true));
-        let mut candidates = Vec::new();
-        for (corner, incumbent) in std::mem::take(&mut self.incumbents).into_iter().enumerate() {
-            let Some(mut incumbent) = incumbent else { continue };
-            if let Some(near) = near.as_mut().filter(|_| !self.round.corners[corner].is_end()) {
-                self.move_nearer(&mut incumbent, corner, near)?;
-            }
-            let Incumbent { depth, design: Relaxed { mix, running }, .. } = incumbent;
-            let sizes = grid.works.iter().map(|w| grid.mean(w, &mix, |v| v.size)).collect();
-            let dates = grid.works.iter().map(|w| grid.date(w, &mix).unwrap_or(0)).collect();
-            candidates.push(Candidate { corner, depth, sizes, dates, running });
-        }
-        candidates.sort_by(|a, b| b.depth.total_cmp(&a.depth));
-        Ok(candidates)
-    }
-
-    /// With many sizes the planes are most hopeful far from every solved design, and wrongly so.
-    /// The index departs from a plane with the square of the distance, hence the root.
-    fn move_nearer(
-        &self,
-        incumbent: &mut Incumbent,
-        at: usize,
-        near: &mut Relaxation,
-    ) -> Result<(), Cancelled> {
-        let (grid, corner) = (&self.model.grid, &self.round.corners[at]);
-        let midpoint = &self.round.midpoints[at];
-        let size = |vertex: usize| grid.vertices[vertex].size;
-        let ranges = grid.works.iter().map(|w| [size(w.vertices.start), size(w.vertices.end - 1)]);
-        let shares = ranges.clone().zip(midpoint).filter(|([low, high], _)| high > low);
-        let built = shares.clone().map(|([low, high], size)| (size - low) / (high - low));
-        let usual_share = built.sum::<f64>() / shares.count() as f64;
-        let lowest: Vec<_> = grid.least(&incumbent.allowed, size).collect();
-        let highest: Vec<_> = grid.least(&incumbent.allowed, |v| -size(v)).map(|s| -s).collect();
-        for radius in RADII.map(|radius| radius * incumbent.depth.max(0.0).sqrt()) {
-            near.confine(ranges.clone().enumerate().map(|(w, [low, high])| {
-                let centre = midpoint[w].max(lowest[w]).min(highest[w]);
-                let reach = radius * (centre - low + usual_share * (high - low));
-                [centre - reach, centre + reach]
-            }));
-            if let Some(relaxed) = near.solve(&incumbent.allowed, corner, self.stop)? {
-                let (design, depth) = self.model.real_design(relaxed, &incumbent.allowed, corner);
-                if depth > NEAR_SHARE * incumbent.depth {
-                    incumbent.design = design;
-                    break;
-                }
-            }
-        }
-        Ok(())
     }
 }
 
@@ -286,17 +282,5 @@ impl Model {
         }));
         let rounding = ROUNDING * (cost.abs() + self.least_cost.abs());
         [Line::least_cost(cost - rounding), Line::least_index(index)]
-    }
-
-    /// The real design nearest to a mix, and the depth that the planes allow it.
-    fn real_design(&self, relaxed: Relaxed, allowed: &[bool], corner: &Corner) -> (Relaxed, f64) {
-        let design = Relaxed { mix: self.grid.round(&relaxed.mix, allowed), ..relaxed };
-        let works = self.grid.vertices.iter().zip(&design.mix).map(|(v, weight)| weight * v.cost);
-        let cost = self.least_cost + works.sum::<f64>() + design.running.iter().sum::<f64>();
-        let highest = |phase| self.index_bounds(phase, &design).into_iter().fold(0.0, f64::max);
-        let index = self.index((0..self.planes.len()).map(highest));
-        let [cost_slack, index_slack] = self.spans.map(|span| SLACK * span);
-        let point = [Line::least_cost(cost - cost_slack), Line::least_index(index - index_slack)];
-        (design, corner.depth_under(&point))
     }
 }

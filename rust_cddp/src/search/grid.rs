@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use super::pseudocosts::Branch;
+
 #[derive(Clone, Copy)]
 pub struct Vertex {
     pub size: f64,
@@ -168,34 +170,34 @@ impl Grid {
         self.vertices[vertex].size == work.knots[0]
     }
 
-    /// A split that leaves the mix on neither side, or `None` if the mix is a real design.
+    /// The splits that leave the mix on neither side. There are none if it is a real design.
     ///
-    /// It is on the work that mixes most money. `values` are the vertices' parts of the weighted
-    /// sum that bounds the box.
-    pub(super) fn split(&self, mix: &[f64], values: &[f64]) -> Option<Split> {
-        let spread = |work: &Work| {
+    /// `values` are the vertices' parts of the weighted sum that bounds the box.
+    pub(super) fn branches(&self, mix: &[f64], values: &[f64]) -> Vec<Branch> {
+        let branch = |split: Split| {
+            let work = &self.works[split.work];
             let cost = self.mean(work, mix, |vertex| vertex.cost);
-            self.mean(work, mix, |vertex| (vertex.cost - cost).abs())
+            let left_out = [0, 1].map(|side| {
+                let limits = Limits::NONE.side(&split, side);
+                self.mean(work, mix, |vertex| f64::from(!limits.allow(vertex)))
+            });
+            Branch {
+                split,
+                left_out,
+                spread: self.mean(work, mix, |vertex| (vertex.cost - cost).abs()),
+            }
         };
-        let splits = (0..self.works.len()).filter_map(|work| self.split_work(work, mix, values));
-        splits.max_by(|a, b| spread(&self.works[a.work]).total_cmp(&spread(&self.works[b.work])))
+        (0..self.works.len()).flat_map(|w| self.splits(w, mix, values)).map(branch).collect()
     }
 
-    fn split_work(&self, number: usize, mix: &[f64], values: &[f64]) -> Option<Split> {
+    fn splits(&self, number: usize, mix: &[f64], values: &[f64]) -> Vec<Split> {
         let work = &self.works[number];
         let used = work.vertices.clone().filter(|&v| mix[v] > 0.0);
-        used.clone().nth(1)?;
-        let split = |on_date, below, above| Some(Split { work: number, on_date, below, above });
-
-        let dated = used.clone().filter_map(|v| Some((self.vertices[v].date?, mix[v])));
-        let dates = dated.clone().map(|(date, _)| date);
-        let (first, last) = (dates.clone().min()?, dates.max()?);
-        if first < last {
-            let total: f64 = dated.clone().map(|(_, weight)| weight).sum();
-            let mean: f64 = dated.map(|(date, weight)| date as f64 * weight / total).sum();
-            let below = mean.floor().clamp(first as f64, last as f64 - 1.0);
-            return split(true, below, below + 1.0);
-        }
+        let split = |on_date, below, above| Split { work: number, on_date, below, above };
+        let dates = used.clone().filter_map(|v| self.vertices[v].date);
+        let (Some(first), Some(last)) = (dates.clone().min(), dates.max()) else { return vec![] };
+        let mut splits: Vec<_> =
+            (first..last).map(|d| split(true, d as f64, d as f64 + 1.0)).collect();
 
         let size = |v: usize| self.vertices[v].size;
         let smallest = used.clone().map(size).fold(f64::INFINITY, f64::min);
@@ -203,14 +205,15 @@ impl Grid {
         let between = work.vertices.clone().filter(|&v| {
             self.vertices[v].date == Some(first) && smallest < size(v) && size(v) < largest
         });
-        if work.has_options {
+        if work.has_options && smallest < largest {
             let mean = self.mean(work, mix, |vertex| vertex.size);
             let sizes = between.map(size);
             let below = sizes.clone().filter(|&at| at <= mean).fold(smallest, f64::max);
-            return split(false, below, sizes.filter(|&at| at > mean).fold(largest, f64::min));
+            splits.push(split(false, below, sizes.filter(|&at| at > mean).fold(largest, f64::min)));
+        } else if let Some(v) = between.max_by(|&a, &b| values[a].total_cmp(&values[b])) {
+            // A range is cut where the mix flatters it most.
+            splits.push(split(false, size(v), size(v)));
         }
-        // A range is cut where the mix flatters it most.
-        let at = size(between.max_by(|&a, &b| values[a].total_cmp(&values[b]))?);
-        split(false, at, at)
+        splits
     }
 }

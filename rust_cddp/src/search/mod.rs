@@ -1,25 +1,32 @@
 //! The proof of a front: branch and bound over all designs. It sees no water, only works with
 //! known costs and planes that bound the index. docs/search.md draws the picture.
 //!
-//! | Module       | Job                                                             |
-//! |--------------|-----------------------------------------------------------------|
-//! | `corners`    | How far beyond the front a point, or a side of a line, reaches  |
-//! | `grid`       | The works' sizes and build dates, boxes of them, and splits     |
-//! | `planes`     | The bounds on each phase's index                                |
-//! | `relaxation` | The linear programme of a box, and the line that its duals give |
-//! | `simplex`    | The method that solves it                                       |
-//! | `tree`       | The boxes and their lines, which last between generations       |
-//! | `branching`  | One generation's work on the tree                               |
+//! | Module        | Job                                                             |
+//! |---------------|-----------------------------------------------------------------|
+//! | `corners`     | How far beyond the front a point, or a side of a line, reaches  |
+//! | `grid`        | The works' sizes and build dates, boxes of them, and splits     |
+//! | `planes`      | The bounds on each phase's index                                |
+//! | `relaxation`  | The linear programme of a box, and the line that its duals give |
+//! | `simplex`     | The method that solves it                                       |
+//! | `tree`        | The boxes and their lines, which last between generations       |
+//! | `branching`   | One generation's work on the tree                               |
+//! | `pseudocosts` | Which split to make                                             |
+//! | `candidates`  | The real designs that the bounds cannot rule out                |
 
 mod branching;
+mod candidates;
 mod corners;
 mod grid;
 mod planes;
+mod pseudocosts;
 mod relaxation;
 mod simplex;
+#[cfg(test)]
+mod simplex_tests;
 mod tree;
 
-pub use branching::{Candidate, Effort, Round, tighten};
+pub use branching::{Effort, Round, tighten};
+pub use candidates::Candidate;
 pub use corners::{Corner, Line};
 pub use grid::{Grid, Split, Vertex, Work};
 pub use planes::Planes;

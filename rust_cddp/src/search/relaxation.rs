@@ -25,7 +25,7 @@ const FAR: f64 = 1e7;
 const PERTURBATION: f64 = 1e-10;
 /// The most times that planes are added to one programme, and how many at a time from each phase.
 const MOST_ROUNDS: usize = 200;
-const PLANES_A_ROUND: usize = 3;
+const PLANES_A_ROUND: usize = 2;
 /// Planes that do not bind are dropped when the programme holds this many more than do.
 const SPARE_PLANES: usize = 24;
 const COST_ROW: usize = 0;
@@ -131,10 +131,13 @@ impl<'a> Relaxation<'a> {
     }
 
     /// The deepest mix of the `allowed` vertices, or `None` if none is found.
+    ///
+    /// No more planes are added once its depth is under `enough`.
     pub fn solve(
         &mut self,
         allowed: &[bool],
         corner: &Corner,
+        enough: f64,
         stop: Stop,
     ) -> Result<Option<Relaxed>, Cancelled> {
         self.set_bounds(allowed, corner);
@@ -149,7 +152,8 @@ impl<'a> Relaxation<'a> {
             }
             let values = self.simplex.values();
             let solution = relaxed.insert(self.solution(&values, allowed));
-            if round + 1 == MOST_ROUNDS || !self.hold_violated(solution, &values) {
+            let is_done = values[self.columns - 1] < enough || round + 1 == MOST_ROUNDS;
+            if is_done || !self.hold_violated(solution, &values) {
                 break;
             }
         }
