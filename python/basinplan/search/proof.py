@@ -23,7 +23,7 @@ from basinplan.search.problem import Rows
 MOST_OPERATIONS = 5_000_000_000
 MOST_NODES = 400_000
 # A corner's search ends once a candidate has this share of the greatest depth possible there.
-CANDIDATE_SHARE = 0.4
+CANDIDATE_SHARE = 0.1
 # The share of the goal that straightening curved costs may use up. At a budget cap an error in
 # cost becomes one in index, magnified by the front's slope there.
 GRID_ERROR = 0.1
