@@ -23,6 +23,8 @@ from basinplan.study.model import Study
 # Told the steps done, and the steps in all.
 Progress = Callable[[int, int], None]
 
+_CLEARLY_WORSE = 1.01
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -230,7 +232,9 @@ def _warnings(fitted: FittedRules, unseen: bool, failed_periods: int) -> list[st
             "the record has under two whole years, so the rules could not be tried on years that "
             "they were not fitted to; expect a higher index in use"
         )
-    elif fitted.shortage_price is None and fitted.unseen_index > fitted.unseen_standard_index:
+    elif fitted.shortage_price is None and (
+        fitted.unseen_index > _CLEARLY_WORSE * fitted.unseen_standard_index
+    ):
         warnings.append(
             f"on unseen years fitted rules did worse than standard operation "
             f"({fitted.unseen_index:.3g} against {fitted.unseen_standard_index:.3g}): the record "

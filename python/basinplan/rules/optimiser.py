@@ -14,6 +14,7 @@ from basinplan.rules.scoring import Trial
 
 # Four groups of SIMD lanes.
 POPULATION = 32
+_FEWEST_GUESSES = 6
 # How far a population is spread around a first guess, and around a point that is already good, as
 # shares of capacity.
 _SPREAD = 0.1
@@ -94,7 +95,7 @@ class _Search:
 
     def guess(self, simulations: int, start: Rules | None) -> None:
         """Try first guesses for all groups together. With no `start`, try each group's in turn."""
-        count = min(POPULATION, max(2, simulations))
+        count = min(POPULATION, max(_FEWEST_GUESSES, simulations))
         guesses = self._guesses.draw(count, self._rng)
         if start:
             guesses[0] = self.space.point_of(start, guesses[0])

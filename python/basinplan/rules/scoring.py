@@ -16,9 +16,10 @@ from basinplan.study.model import Study
 # With no shortage price, all of standard operation's running cost counts as this share of its
 # index: enough to stop a source that buys nothing.
 _UNPRICED_MONEY = 0.01
-# A part of a record that stands for the whole is at least this long.
-_FEWEST_YEARS = 4
-_FEWEST_PERIODS = 24
+# A part of a record that stands for the whole is at least this long. Less would be ruled by its
+# starting storage, and a few candidates on a long record beat many on a short one.
+_FEWEST_YEARS = 12
+_FEWEST_PERIODS = 240
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -59,7 +60,7 @@ def work(study: Study) -> float:
     A large one meets new sets at every step, and takes more steps.
     """
     arcs = len(study.reservoirs) + len(study.nodes) + len(study.demands) + len(study.links)
-    each = 10 * max(1.0, min((arcs / 22) ** 3, 2.5 * arcs))
+    each = 10 * max(1.0, min((arcs / 26) ** 5, arcs))
     runs = len(study.scenarios) * (1 + any(reservoir.cyclic for reservoir in study.reservoirs))
     return each * arcs * study.calendar.periods * runs
 

@@ -195,7 +195,7 @@ impl<'a, S: Simd> PeriodSolver<'a, S> {
     /// Holds `arc` at the bound that its trial flow passes.
     #[inline(always)]
     fn hold(&mut self, lane: usize, mut arc: usize, programme: &Programme<S>, stored: &[Lanes<S>]) {
-        let (objective, mut set, arcs) = (self.objective, self.set_of[lane], self.flows.len());
+        let (objective, set, arcs) = (self.objective, self.set_of[lane], self.flows.len());
         let Some(tableau) = &self.sets.sets[set].tableau else { return };
         let flow = |arc: usize| self.trial.flows[arc].lane(lane);
         let excess = |arc: usize| (flow(arc) - programme.limit(arc).lane(lane)).max(-flow(arc));
@@ -214,6 +214,7 @@ impl<'a, S: Simd> PeriodSolver<'a, S> {
         let came_back = progress.freed.take() == Some((arc, bound));
         progress.first_to_free = if came_back { arc + 1 } else { 0 };
 
+        let mut freed = None;
         if tableau.determined[arc] {
             if excess < ROUNDING * all_water && excess < programme.rounding(tableau, arc, lane) {
                 return self.tolerate(lane, excess);
@@ -222,12 +223,12 @@ impl<'a, S: Simd> PeriodSolver<'a, S> {
             let mut open = (self.sets.replacements(objective, set, arc, bound).iter().copied())
                 .filter(|&other| programme.limit(other).lane(lane) > 0.0);
             match if bland { open.min() } else { open.next() } {
-                Some(other) => set = self.sets.with(objective, set, other, State::Free),
+                Some(other) => freed = Some(other),
                 None if excess < EXCUSED * all_water => return self.tolerate(lane, excess),
                 None => return self.give_up(lane, programme, stored),
             }
         }
-        self.set_of[lane] = self.sets.with(objective, set, arc, bound);
+        self.set_of[lane] = self.sets.with(objective, set, (arc, bound), freed);
     }
 
     /// Frees the first arc whose multiplier asks for it.
@@ -246,7 +247,7 @@ impl<'a, S: Simd> PeriodSolver<'a, S> {
         };
         self.feasible |= 1 << lane;
         progress.freed = Some((arc, working_set.states[arc]));
-        self.set_of[lane] = self.sets.with(self.objective, set, arc, State::Free);
+        self.set_of[lane] = self.sets.with(self.objective, set, (arc, State::Free), None);
     }
 
     /// Puts an `excess` down to rounding, for the rest of the lane's period.

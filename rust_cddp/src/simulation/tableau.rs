@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::basis::{Basis, CANCELLED};
 use super::objective::{Objective, STORAGE_WEIGHT};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {
     Free,
     AtZero,
@@ -79,6 +79,9 @@ impl Tableau {
         let mut tableau = Self {
             free: (0..arcs.len()).filter(|&a| states[a] == State::Free).collect(),
             determined: basis.is_basic.clone(),
+            flows: Vec::with_capacity(2 * arcs.len()),
+            entries: Vec::with_capacity(3 * arcs.len()),
+            settled: Vec::with_capacity(arcs.len() - nodes),
             ..Self::default()
         };
         let mut sum = SparseSum::new(arcs.len());

@@ -21,8 +21,8 @@ pub struct WorkingSet {
 
 #[derive(Clone, Default)]
 struct Change {
-    /// The set that it leads to.
-    neighbour: Option<u32>,
+    /// When it was last made: the arc that was freed with it (or itself), and the set it led to.
+    last: Option<(u32, u32)>,
     replacements: Option<Box<[usize]>>,
 }
 
@@ -34,37 +34,45 @@ fn slot(arc: usize, state: State) -> usize {
 #[derive(Default)]
 pub struct WorkingSets {
     pub sets: Vec<WorkingSet>,
-    numbers: HashMap<Vec<State>, usize>,
+    /// By their states as bytes, which are hashed far faster than a list of enums.
+    numbers: HashMap<Vec<u8>, usize>,
     bytes: usize,
 }
 
 impl WorkingSets {
+    #[inline(never)]
     pub fn number(&mut self, objective: &Objective, states: Vec<State>) -> usize {
-        *self.numbers.entry(states).or_insert_with_key(|states| {
-            let tableau = Tableau::new(objective, states);
+        let key = states.iter().map(|&state| state as u8).collect();
+        *self.numbers.entry(key).or_insert_with(|| {
+            let tableau = Tableau::new(objective, &states);
             let changes = vec![Change::default(); 2 * states.len()];
             self.bytes += tableau.as_ref().map_or(0, Tableau::bytes) + size_of_val(&changes[..]);
-            self.sets.push(WorkingSet { states: states.clone(), tableau, changes });
+            self.sets.push(WorkingSet { states, tableau, changes });
             self.sets.len() - 1
         })
     }
 
-    /// The set that differs from `set` in giving `arc` this `state`.
+    /// The set that differs from `set` in giving `arc` this `state`, and in freeing any `other`.
     #[inline(always)]
-    pub fn with(&mut self, objective: &Objective, set: usize, arc: usize, state: State) -> usize {
-        match self.sets[set].changes[slot(arc, state)].neighbour {
-            Some(known) => known as usize,
-            None => self.explore(objective, set, arc, state),
+    pub fn with(
+        &mut self,
+        objective: &Objective,
+        set: usize,
+        (arc, state): (usize, State),
+        other: Option<usize>,
+    ) -> usize {
+        let freed = other.unwrap_or(arc) as u32;
+        match self.sets[set].changes[slot(arc, state)].last {
+            Some((then_freed, neighbour)) if then_freed == freed => neighbour as usize,
+            _ => {
+                let mut states = self.sets[set].states.clone();
+                states[freed as usize] = State::Free;
+                states[arc] = state;
+                let neighbour = self.number(objective, states);
+                self.sets[set].changes[slot(arc, state)].last = Some((freed, neighbour as u32));
+                neighbour
+            }
         }
-    }
-
-    #[cold]
-    fn explore(&mut self, objective: &Objective, set: usize, arc: usize, state: State) -> usize {
-        let mut states = self.sets[set].states.clone();
-        states[arc] = state;
-        let neighbour = self.number(objective, states);
-        self.sets[set].changes[slot(arc, state)].neighbour = Some(neighbour as u32);
-        neighbour
     }
 
     /// See [`Tableau::replacements`].
