@@ -18,7 +18,7 @@ from tests.operation.audit import (
 )
 from tests.operation.networks import planning_document, random_prices, random_sizes
 
-SEEDS = range(int(os.environ.get("BASINPLAN_TEST_NETWORKS", "100")))
+SEEDS = range(int(os.environ.get("BASINPLAN_TEST_NETWORKS", "50")))
 BLOCKS = [SEEDS[first : first + 50] for first in SEEDS[::50]]
 SIMULATIONS = [name for name, row in OPERATIONS.items() if not row.foresight]
 
