@@ -190,8 +190,11 @@ def test_months_across_under_other_headers(records):
         content = table(",".join(["year", *titles]), row, MONTHS[::12])
         assert "`across: months`" in records.refusal(content, column="Q")
         assert records.read(content, column="Q", across="months") == MONTHLY
-        records.read(content, column=titles[0])
-        assert "`across: months`" in records.warnings
+        if titles[0] == "Q01":  # which may be the first of twelve stations
+            records.read(content, column=titles[0])
+            assert "`across: months`" in records.warnings
+        else:
+            assert "`across: months`" in records.refusal(content, column=titles[0])
         records.read(content, column=titles[0], step="year")
         assert not records.warnings
 

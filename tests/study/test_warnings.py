@@ -39,7 +39,7 @@ from tests.study.samples import ECONOMICS, link
             ["0.8 km2 at a storage of 2", "gives 3", "understated"],
         ),
         (lake(min_flow=4), ["25% of its `min_flow`", "3 Mm3 in all"]),
-        (lake(losing=True, inflow=[9, -2, 9]), ["100% of its loss", "2 Mm3 in all"]),
+        (lake(losing=True, inflow=[9, -2, 9]), ["100% of its net loss", "2 Mm3 in all"]),
         (
             study(
                 junctions=[{"name": "Weir"}],

@@ -93,7 +93,10 @@ class SeriesReader:
         """The series that reads each member of an ensemble file, by the member's name."""
         if self._calendar is not None:
             try:
-                return self._records(series).members(series, by)
+                members, warnings = self._records(series).members(series, by)
+                for warning in warnings:
+                    self._log.warn(route, warning)
+                return members
             except Refusal as refusal:
                 self._log.fault(route, str(refusal))
         return {}

@@ -1,5 +1,6 @@
 """Checks a document against the schema, and words what is wrong for a planner."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, TypeVar, get_args
@@ -185,6 +186,8 @@ def _message(model: type[Spec], error: ErrorDetails) -> str:
         match = closest(str(given), context["expected"].split("'")[1::2])
         guess = f"; did you mean {shown(match)}?" if match else ""
         return f"expected {context['expected']}, not {shown(given)}{guess}"
+    if kind == "model_type" and "ensemble" in location:
+        return "give each node's file under its name: `ensemble: {NODE: {file: ...}}`"
     if kind == "model_type":
         keys = _model_at(model, location, inside=True).known_keys()
         expected = f"a mapping with keys from {{{', '.join(keys)}}}"
@@ -198,6 +201,8 @@ def _message(model: type[Spec], error: ErrorDetails) -> str:
 def _hint(error: ErrorDetails) -> str:
     kind, given, route = error["type"], error["input"], _route(error)
     if kind == "float_type" and isinstance(given, str):
+        if found := re.fullmatch(r"(-?\d+(?:\.\d+)?) ?%", given):
+            return f"; write it as the share {float(found[1]) / 100:g}"
         if any(letter.isalpha() for letter in given) and route[-1] in ("inflow", "target"):
             return "; a unit goes in {value: 56, unit: m3/s}, and a record in {file: ...}"
         return "; write it without quotes, units or thousands separators, with a decimal point"

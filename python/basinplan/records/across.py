@@ -29,6 +29,7 @@ class Family:
 
     stem: str
     numbers: dict[int, int]  # by column
+    names_months: bool = False
 
     @property
     def kind(self) -> str | None:
@@ -59,8 +60,8 @@ def families(header: Sequence[str]) -> list[Family]:
         elif (match := re.fullmatch(r"(.+[-_ .])(\w+)", plain)) and (m := month_named(match[2])):
             found[match[1], "month"][column] = m
     return [
-        Family(stem, numbers)
-        for (stem, _), numbers in found.items()
+        Family(stem, numbers, names_months=ending == "month")
+        for (stem, ending), numbers in found.items()
         if len(numbers) >= 12 and sorted(numbers.values()) == list(range(1, len(numbers) + 1))
     ]
 
@@ -75,14 +76,31 @@ def _dekad_of_year(title: str) -> int | None:
 
 
 def families_of(table: Table) -> list[Family]:
-    """With no header, 31 columns after the dates are a family too."""
+    """Whatever their headers, 12 columns after a year are a family too, as are 31 with none."""
     if found := families(table.header):
         return found
     first = max(table.dates.values(), default=-1) + 1
     width = max(len(table.grid.rows[row]) for row in table.sample)
     if width - first == COUNTS["days"] and len(table.header) < width:
         return [Family("", {first + n: n + 1 for n in range(COUNTS["days"])})]
+    if list(table.dates) == ["year"] and width - first in (12, 13):
+        start = _first_month(table.header[first : first + 12])
+        numbers = {first + n: (n + (start or 1) - 1) % 12 + 1 for n in range(12)}
+        # A thirteenth column is the year's total or mean only if the others are known for months.
+        if all(map(table.is_numeric, numbers)) and (start or width - first == 12):
+            return [Family("", numbers, names_months=start is not None)]
     return []
+
+
+def _first_month(titles: Sequence[str]) -> int | None:
+    """The month of the first of twelve columns, if the headers that can be read agree on it."""
+    romans = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"]
+    months = (
+        romans.index(folded(title)) + 1 if folded(title) in romans else month_named(title)
+        for title in titles
+    )
+    starts = [(month - 1 - n) % 12 + 1 for n, month in enumerate(months) if month]
+    return starts[0] if len(starts) > 1 and len(set(starts)) == 1 else None
 
 
 def laid_across(table: Table, kind: str, numbers: dict[int, int]) -> Table:
@@ -103,6 +121,9 @@ def stated_across(table: Table, series: FileSeries) -> Table:
     assert kind is not None
     count = 30 if kind == "days" and series.calendar == "360_day" else COUNTS[kind]
     fitting = [family for family in families_of(table) if family.kind == kind]
+    if kind == "months" and not families(table.header) and not any(f.names_months for f in fitting):
+        # Nothing but the order tells these columns' months.
+        name, fitting = name or next((min(family.numbers) + 1 for family in fitting), None), []
     chosen = [family for family in fitting if name is None or family.is_named(name)]
     if len(chosen) == 1 and not series.every:
         return laid_across(table, kind, chosen[0].numbers)
@@ -130,6 +151,12 @@ def stated_across(table: Table, series: FileSeries) -> Table:
             "`every: 1` if the values stand together"
         )
     month = series.year_start or (series.first_date.month if series.first_date else 1)
+    if kind != "days" and table.header and not (series.year_start or series.first_date):
+        note = (
+            f"{table.grid.name}: {table.label(first)} was taken as the start of January; "
+            "`year_start` confirms or changes that"
+        )
+        table = replace(table, warnings=[*table.warnings, note])
     skipped = 0 if kind == "days" else (month - 1) * count // 12
     return laid_across(table, kind, {c: (n + skipped) % count + 1 for n, c in enumerate(columns)})
 

@@ -1,5 +1,6 @@
 """Chooses among a table's columns of dates, of which some may say when a row was edited."""
 
+import re
 from collections.abc import Sequence
 from itertools import product
 
@@ -12,6 +13,8 @@ from basinplan.records.spelling import DateStyle, is_written_date, part_of, spli
 from basinplan.records.steps import Counts
 from basinplan.records.table import Table
 from basinplan.records.vocabulary import DateHeader, date_header, meaning
+
+_END = re.compile(r"(?i)end|stop|until|(\b|_|date)(to|bis|fin|fim|hasta)\b")
 
 
 def title_of(grid: Grid, column: int) -> str:
@@ -53,7 +56,8 @@ def choose_dates(grid: Grid, columns: Sequence[int], style: DateStyle) -> tuple[
         # A reading comes before the end of its span, and before any note of when it was entered.
         if ranks[other] == ranks[best] and not any(np.all(lead >= 0) for lead in leads):
             raise Refusal(_two_dates(one, two))
-        if best != first or ranks[best] != DateHeader.PLAIN or ranks[other] == DateHeader.PLAIN:
+        is_aside = ranks[other] == DateHeader.EDITED or _END.search(titles[other])
+        if best != first or ranks[best] != DateHeader.PLAIN or not is_aside:
             warnings.append(
                 f"{grid.name}: the dates were taken from column {shown(one)}, though those of "
                 f"column {shown(two)} differ; `date_column` confirms or changes that"

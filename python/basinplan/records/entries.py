@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from basinplan.faults import Refusal, named, offer, shown
 from basinplan.records.dates import Dates
 from basinplan.records.headers import matching, only
-from basinplan.records.numbers import is_number
+from basinplan.records.numbers import Printed, is_number
 from basinplan.records.periods import Days
 from basinplan.records.steps import Counts
 from basinplan.records.table import MOST_COLUMNS, Table
@@ -45,12 +45,14 @@ class Entries:
         return " ".join(grid.cell(row, column) for column in sorted(self.table.dates.values()))
 
     @property
-    def is_printed(self) -> bool:
-        """Whether the dates are ISO's and there are comments or padding, as from a program."""
+    def printed(self) -> Printed:
+        """Whether a program wrote the file: ISO dates with padding show it, and comments hint."""
         table, grid = self.table, self.table.grid
         cells = [cell for row in table.sample for cell in grid.rows[row]]
         is_iso = re.match(r"\d{4}-\d\d", grid.cell(table.start, table.date_column))
-        return bool(is_iso and (grid.comments or any(cell.startswith(" ") for cell in cells)))
+        if is_iso and any(cell.startswith(" ") for cell in cells):
+            return "yes"
+        return "perhaps" if is_iso and grid.comments else "no"
 
     def neighbours(self) -> Iterator[str]:
         """A sample of the table's other cells, but its dates."""

@@ -41,11 +41,14 @@ def only(columns: Sequence[int], what: str, cure: str) -> int:
 
 def stated_unit(header: str, *, depth: bool = False) -> Unit | None:
     """The unit in a header or title such as `Flow (m3/s)`, `flow_cfs` or `ML/day`."""
-    header = header[:200]
+    header = header[:200].replace("：", ":")
     texts = [*re.findall(r"[(\[（]([^()\[\]（）]*)[)\]）]", header), header]
     for text in (header, without_notes(header).strip(" ."), *texts[:-1]):
         endings = (text[gap.end() :] for gap in re.finditer(r"[\s_,:=]+", text))
         texts += [ending for ending in endings if len(ending) > 1 and ending != "in"]
+    # A header may have no room for a slash or a gap: `q_mm_day`, `FLOW_OUTcfs`.
+    texts += [f"{a}/{b}" for a, b in re.findall(r"_([^\W_]+)_([^\W_]+)$", header)]
+    texts += re.findall(r"(?<=[A-Z])(?:cfs|cms)$", header)
     # USGS names a column after its parameter, and 00060 is discharge in cubic feet a second.
     texts += ["cfs"] if re.search(r"(^|_)00060(_|$)", header) else []
     for text in texts:

@@ -17,7 +17,7 @@ from basinplan.records.grid import Grid
 from basinplan.records.headers import matching
 from basinplan.records.keys import FileSeries, Frame
 from basinplan.records.locate import KEPT, Locator
-from basinplan.records.members import members_of
+from basinplan.records.members import Members, members_of
 from basinplan.records.model_days import on_calendar
 from basinplan.records.origin import Origin
 from basinplan.records.periods import Days
@@ -100,17 +100,17 @@ class Library:
             warnings,
         )
 
-    def members(self, series: FileSeries, by: int | str | None) -> dict[str, FileSeries]:
+    def members(self, series: FileSeries, by: int | str | None) -> Members:
         """The series of an ensemble by name: its columns, or else the values under `by`."""
         with named(series.file):
             if file := self._netcdf(series.file, series.sheet):
                 key, labels = file.members(series.column, series.where, by)
                 changes = {label: {"where": {**series.where, key: label}} for label in labels}
-                return {k: series.model_copy(update=change) for k, change in changes.items()}
+                return {k: series.model_copy(update=change) for k, change in changes.items()}, []
             grids = self._sheets(series)
         if by == "sheet" and "" not in grids:
             titles = [title for title, grid in grids.items() if grid.rows and not grid.is_hidden]
-            return {title: series.model_copy(update={"sheet": title}) for title in titles}
+            return {title: series.model_copy(update={"sheet": title}) for title in titles}, []
         options = DateOptions.of(series)
         return _in_one_sheet(
             series,

@@ -115,7 +115,7 @@ class Locator:
             return across.laid_across(table, str(family.kind), family.numbers)
         cure = f"{across.offer_across(table, family)}; " if suits else ""
         raise Refusal(
-            f"{cure}if the {len(family.numbers)} numbered columns are separate series, give "
+            f"{cure}if the {len(family.numbers)} columns are separate series, give "
             "`column` the full header of one"
         )
 
@@ -132,6 +132,11 @@ class Locator:
                 raise Refusal(
                     f"{table.label(column)} is only day {family.numbers[column]} of each month; "
                     "set `across: days` to read all the days"
+                )
+            if family.names_months and series.step is None:
+                raise Refusal(
+                    f"{table.label(column)} is only one month of each year; set `across: months` "
+                    "to read all twelve, or `step: year` to take it for the whole year"
                 )
             if not _MEMBER_STEM.search(family.stem) and series.step is None:
                 whole = "month" if family.kind == "days" else "year"

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -26,6 +27,8 @@ def _grammar(mark: str, groups: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ", '’_"), ",": _grammar(",", ". '’_")}
 # Gauging agencies mark a value as estimated, approved, provisional and so on. K and M are not
 # flags here, since they may mean thousands and millions.
+Printed = Literal["yes", "perhaps", "no"]
+
 _FLAG = r"[*#†?]+|[AaBbEePpRr](?:[: ]?[AEePRr])?|\([A-Za-z]{1,4}\.?\)|\[\w\]|est\.?|#.*"
 _CELL = re.compile(
     r"(?P<before>[eE*~] ?)?(?P<sign>[-+(]?) ?"
@@ -82,11 +85,11 @@ def read_numbers(
     unit: Unit | None,
     where: Callable[[int], str],
     cure: str,
-    is_printed: bool = False,
+    printed: Printed = "no",
 ) -> Numbers:
     """`neighbours`, other cells of the file, settle the decimal mark where these do not.
 
-    `is_printed` says that a program wrote the file, and not a spreadsheet that groups thousands.
+    `printed` says whether a program wrote the file, and not a spreadsheet that groups thousands.
     """
     doubt, text = None, "".join(cells)
     if "." not in text and "," not in text:
@@ -94,7 +97,7 @@ def read_numbers(
     if decimal is None:
         decimal = _proven_mark(cells) or _proven_mark(neighbours)
     if decimal is None:
-        decimal, doubt = _customary_mark(cells, separator, where, cure, is_printed)
+        decimal, doubt = _customary_mark(cells, separator, where, cure, printed)
     if decimal == "." and "_" not in text:
         with suppress(ValueError):
             values = np.array(cells, dtype=np.float64)
@@ -150,7 +153,7 @@ def _proven_mark(cells: Iterable[str]) -> str | None:
 
 
 def _customary_mark(
-    cells: Sequence[str], separator: str, where: Callable[[int], str], cure: str, is_printed: bool
+    cells: Sequence[str], separator: str, where: Callable[[int], str], cure: str, printed: Printed
 ) -> tuple[str, str | None]:
     """The mark of a column in which every marked number looks like 1,234 or 1.234."""
     marked = [
@@ -166,8 +169,9 @@ def _customary_mark(
     example = f"{where(marked[0])}: {shown(cells[marked[0]])}"
     if marks == {"."} and separator != ";" and not (has_hundreds and separator in "\t|  "):
         return ".", None
-    if marks == {"."} and is_printed and not has_hundreds:
-        return ".", None
+    if marks == {"."} and printed != "no" and not has_hundreds:
+        doubt = f"{example} was read with a decimal point; if it marks thousands, {cure}"
+        return ".", None if printed == "yes" else doubt
     if marks == {","} and separator == ",":
         doubt = f"{example} was read as thousands; if the comma is a decimal mark, {cure}"
         return ".", None if has_hundreds else doubt

@@ -17,7 +17,10 @@ from basinplan.records.vocabulary import meaning
 
 _MOST_NOTES = 60  # lines above a table that are searched for a unit
 # A note such as `Capacity: 580 Mm3`, whose unit is that of its own number.
-_QUANTITY = re.compile(r"[\s:=](?!10+\s)\d[\d.,]*\s+[^\s()]+\s*$")
+_QUANTITY = re.compile(r"[\s:=](?!10+\s)\d[\d.,]*\s+[^\s()]+\s*$|[)\]]\s*[:=,;\s]\s*[\d.,]+\s*$")
+# Two capitals may be a state or a country, as in `Rio Doce (MG)`, unless the line speaks of water.
+_OF_WATER = re.compile(r"(?i)flow|volum|discharg|runoff|release|storage|total|month|annual|daily")
+_CONVERTED = re.compile(r"(?i)converted from \S+")
 
 
 def remarks(entries: Entries, spans: Spans, series: FileSeries, unit: Unit) -> Iterator[str]:
@@ -93,13 +96,15 @@ def _stated_above(table: Table, column: int, rows: list[int], unit: Unit) -> lis
     for number, line in enumerate(
         lines[-_MOST_NOTES:] if not found else (), -min(len(lines), _MOST_NOTES)
     ):
-        said = stated_unit(line.strip(), depth=unit.is_depth)
-        if (
-            said
-            and not _QUANTITY.search(line)
-            and (said.span or (number >= -4 and (is_single or not unit.is_depth)))
-        ):
-            found.append(said)
+        line = _CONVERTED.sub("", line[:200]).strip()
+        is_near = number >= -4 and (is_single or not unit.is_depth)
+        for part in () if _QUANTITY.search(line) else line.split(" and "):
+            for said in _units_in(part, unit):
+                is_doubtful = (
+                    len(said.name) == 2 and said.name.isalpha() and not _OF_WATER.search(line)
+                )
+                if said.span or (is_near and not is_doubtful and said.is_depth == unit.is_depth):
+                    found.append(said)
     return found
 
 

@@ -196,6 +196,10 @@ class Table:
         # A column of flags is often headed much like its values.
         columns = self.numeric_columns if key == "column" else []
         titles = ["".join(self.header[column : column + 1]) for column in columns] or self.header
+        if not any(titles):
+            return (
+                f"no column is headed {shown(name)}; give `{key}` as a position from 1 to {width}"
+            )
         return f"there is no column {shown(name)}; {offer(name, filter(None, titles))}"
 
     def only_values(self, passed_over: Collection[int]) -> int:

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from basinplan.faults import Refusal
-from basinplan.records.across import families
+from basinplan.faults import Refusal, shown
+from basinplan.records.across import COUNTS, families
 from basinplan.records.calendars import day_numbers, fields_of, numbered_days
 from basinplan.records.dates import Dates, compose, spread_across
 from basinplan.records.grid import UNSAVED, Grid, spaced_sample
@@ -55,6 +55,16 @@ def offer_first_date(grid: Grid, study: Days) -> str:
         table = None
     if table and any(re.match(r"\d{9}", cell) for cell in grid.cells(table.start)):
         return "if dates and values run together, give the columns' `widths`"
+    # Counting rows would silently misdate a table whose own dates only went unread.
+    for cell in grid.cells(table.start) if table else ():
+        if not is_number(cell) and len(re.findall(r"\d+", cell)) > 2:
+            return f"if {shown(cell)} is a date, give its spelling as `date_format`"
+    width = len(table.numeric_columns) if table and not table.header else 0
+    if kind := next((kind for kind, count in COUNTS.items() if count == width), None):
+        return (
+            f"if each row's {width} values are {kind}, give the first one's date as `first_date`, "
+            f"with `across: {kind}` and `column: 1`"
+        )
     first, last = study[0].item(), (study[-1] - DAY).item()
     for step in _STEPS if table and len(table.body) > 1 else ():
         if table and len(period_edges(first, last, step)) - 1 == len(table.body):

@@ -17,7 +17,7 @@ _CUBIC_FOOT = 0.028316846592
 # Canonical spelling -> (cubic metres or millimetres, other spellings as `_squeezed` leaves them).
 _Table = Mapping[str, tuple[float, str]]
 _VOLUMES: _Table = {
-    "m3": (1.0, "cubicmetre cubicmetres cubicmeter cubicmeters cum kl 立方公尺 立方米"),
+    "m3": (1.0, "cubicmetre cubicmetres cubicmeter cubicmeters cum kl м3 立方公尺 立方米"),
     # A copy from a printed page turns 10³ m³ into 103 m3.
     "ML": (1e3, "megalitre megalitres megaliter megaliters dam3 tcm 103m3"),
     "Mm3": (1e6, "mcm mcum hm3 gl gigalitres 106m3"),
@@ -48,13 +48,13 @@ _DEPTHS: _Table = {
 }
 # The same for the spans of rates, in days. A month has its true length wherever dates allow.
 _SPANS: _Table = {
-    "s": (1 / 86400, "sec second 秒"),
+    "s": (1 / 86400, "sec seg second с 秒"),
     "min": (1 / 1440, "minute 分"),
     "hour": (1 / 24, "h hr"),
-    "day": (1.0, "d 日"),
+    "day": (1.0, "d dia día 日"),
     "week": (7.0, "wk"),
-    "month": (365.25 / 12, "mo mon 月"),
-    "year": (365.25, "y yr a annum 年"),
+    "month": (365.25 / 12, "mo mon mes 月"),
+    "year": (365.25, "y yr a annum ano año 年"),
 }
 _SHORT_RATES = {
     "cfs": "ft3/s", "cusec": "ft3/s", "cusecs": "ft3/s", "kcfs": "1e3ft3/s", "mgd": "mg/day",
@@ -90,6 +90,7 @@ class Unit:
 def _squeezed(text: str) -> str:
     text = re.sub(r"10(?=[¹²³⁴-⁹])", "10^", text).replace("**", "^")
     text = unicodedata.normalize("NFKC", text).casefold().replace("−", "-")
+    text = re.sub(r"^(k |['’]000 ?)", "thousand", text)  # `k m3` is not `km3`
     text = re.sub(r"[ _]per[ _]", "/", text)
     text = re.sub(r"[ .·]?(s|min|h|d|day|month|yr|year|a)\^?-1$", r"/\1", text)
     return re.sub(r"[\s_,*·]|(?<!10)\^|[.-](?!\d)", "", text)

@@ -143,7 +143,7 @@ class Cleaner:
             unit=self._unit,
             where=entries.place,
             cure='set `decimal: "."` or `decimal: ","`',
-            is_printed=entries.is_printed,
+            printed=entries.printed,
         )
         if len(garbled := self._in_use(numbers.garbled)):
             raise Refusal(

@@ -14,6 +14,8 @@ def study_warnings(study: Study) -> list[str]:
         *magnitudes.reservoir_capacities(study, catchments),
         *magnitudes.link_capacities(study, catchments),
         *magnitudes.prices(study, catchments),
+        *magnitudes.storages(study),
+        *magnitudes.percentages(study),
         *periods.short_periods(study),
         *flows.return_loops(study, catchments),
         *flows.earning_loops(study),

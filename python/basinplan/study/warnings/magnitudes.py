@@ -1,5 +1,6 @@
 """Warnings about a number that is so far from the others that its unit is probably wrong."""
 
+import math
 import re
 from collections.abc import Iterator
 
@@ -17,6 +18,9 @@ _MOST_YEARS_STORED = 100  # of a reservoir's inflow, and of all the demand
 _LEAST_YEARS_STORED = 2e-5  # of the same: ten minutes
 _MOST_CARRIED = 1000  # times the inflow that can reach a link, and all the demand
 _MOST_SPENT = 1000  # times the cost of all the works at their largest, for one link's running
+_MOST_STORED = 500  # times the capacity, for a storage that is given beside it
+_HIGHEST_RATE = 0.25  # a year, for discounting or upkeep
+_LARGEST_SCALE = 20  # of a phase
 
 
 def yearly(study: Study, total: float) -> str:
@@ -74,11 +78,12 @@ def reservoir_capacities(study: Study, catchments: Catchments) -> Iterator[str]:
         inflow = catchments.inflow(reservoir.name)
         is_huge = largest * years > _MOST_YEARS_STORED * max(inflow, wanted)
         if is_huge or largest * years < _LEAST_YEARS_STORED * min(inflow, wanted):
+            cure = _in_smaller_unit(study, largest, max(inflow, wanted) / years) if is_huge else ""
             yield (
                 f"reservoir {name}: a `capacity` of {shown(largest)} {study.volume_unit} is far "
                 f"{'above' if is_huge else 'below'} the inflow that can reach it "
                 f"({yearly(study, inflow)}) and the demand ({wanted / years:.4g}); is its unit "
-                f"right?{_if_cubic_metres(study, largest) if is_huge else ''}"
+                f"right?{cure}"
             )
 
 
@@ -115,6 +120,40 @@ def prices(study: Study, catchments: Catchments) -> Iterator[str]:
             )
 
 
+def percentages(study: Study) -> Iterator[str]:
+    """Shares and scales that look as if they were typed in per cent."""
+    rates = {f"{shown(size.name)}: `upkeep`": size.cost.upkeep for size in study.sizes}
+    rates["economics: `discount_rate`"] = study.economics.discount_rate if study.economics else 0
+    for what, rate in rates.items():
+        if rate > _HIGHEST_RATE:
+            yield f"{what} is {rate:.0%} a year; for {shown(rate)}%, write {rate / 100:g}"
+    for phase in study.phases:
+        demand = max(phase.scale_of(demand.name) for demand in study.demands)
+        for key, scale in (("demand_scale", demand), ("inflow_scale", phase.inflow_scale)):
+            if scale >= _LARGEST_SCALE:
+                yield (
+                    f"the phase from {phase.year}: `{key}` multiplies by {shown(scale)}; for "
+                    f"{shown(scale)}%, write {scale / 100:g}"
+                )
+
+
+def storages(study: Study) -> Iterator[str]:
+    """Storages that are given beside a capacity, and dwarf it."""
+    for reservoir in study.reservoirs:
+        area = reservoir.evaporation.area if reservoir.evaporation else None
+        given = {"`area` curve": area[-1][0] if area else 0.0}
+        # A huge round starting volume is a way to write "full".
+        if not _stands_for_no_limit(reservoir.initial_volume):
+            given["`initial` volume"] = reservoir.initial_volume
+        for what, storage in given.items():
+            largest = reservoir.capacity.upper
+            if 0 < _MOST_STORED * largest <= storage:
+                yield (
+                    f"reservoir {shown(reservoir.name)}: its {what} reaches {shown(storage)}, "
+                    f"against a capacity of {shown(largest)}; are both in {study.volume_unit}?"
+                )
+
+
 def _years(study: Study) -> float:
     """What a total is divided by. Undated periods have no length, so their totals are kept."""
     return study.calendar.years if study.calendar.step else 1.0
@@ -132,9 +171,14 @@ def _fed_node(study: Study, reading: Reading) -> str | None:
     return None
 
 
-def _if_cubic_metres(study: Study, value: float) -> str:
-    amount = parse_unit(study.volume_unit).amount
-    return f" If that is m3, write {value / amount:.6g}" if amount > 1 else ""
+def _in_smaller_unit(study: Study, value: float, yearly_flow: float) -> str:
+    """What `value` comes to in each smaller unit, the one nearest to a year's flow first."""
+    own = parse_unit(study.volume_unit).amount
+    units = ("m3", "af") if study.volume_unit in ("TAF", "MAF") else ("m3", "ML")
+    sizes = {name: value * parse_unit(name).amount / own for name in units}
+    ranked = sorted(sizes, key=lambda name: abs(math.log(sizes[name] / yearly_flow)))
+    cures = [f"if that is {n}, write {sizes[n]:.6g}" for n in ranked if sizes[n] < value]
+    return f" I{'; '.join(cures)[1:]}" if cures else ""
 
 
 def _stands_for_no_limit(value: float) -> bool:

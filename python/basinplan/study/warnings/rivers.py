@@ -64,7 +64,7 @@ def cuts(study: Study) -> Iterator[str]:
     for kind, column in np.argwhere(found.cut > least).tolist():
         cut, name = float(found.cut[kind, column]), study.nodes[column].name
         section = "reservoir" if column < len(study.reservoirs) else "junction"
-        what, outcome = (("loss", "taken"), ("`min_flow`", "required"))[kind]
+        what, outcome = (("net loss", "taken"), ("`min_flow`", "required"))[kind]
         yield (
             f"{section} {shown(name)}: {cut / found.asked[kind, column]:.0%} of its {what} "
             f"({yearly(study, cut)}) is more than the natural flow there, and is not {outcome}; "
