@@ -8,7 +8,7 @@ ECONOMICS = {"discount_rate": 0.04, "years": 40}
 
 
 def convex(seed, dams=3, periods=36, **changes):
-    """Dams with linear costs, some in series, that serve two towns, and a sized link from a well."""
+    """Dams with linear costs, some in series, that serve two towns, and a sized well."""
     rng = np.random.default_rng([seed, 7])
     season = 1 + 0.8 * np.sin(np.arange(periods) / 6 * np.pi)
     reservoirs = [

@@ -76,7 +76,7 @@ def test_a_cluster_gives_the_same_advice():
 
 class TestFreeWater:
     @staticmethod
-    def warnings(inflow, initial, **changes):
+    def warnings(inflow, initial, front_only=False, **changes):
         dam = {"name": "Dam", "capacity": {"min": 0, "max": 60}, "cost": {"per_unit": 1}}
         document = {
             "time": {"periods": len(inflow)},
@@ -84,7 +84,7 @@ class TestFreeWater:
             "demands": [{"name": "Town", "target": 10}],
             "links": [{"name": "main", "from": "Dam", "to": "Town", **changes}],
         }
-        study = study_of(document | {"economics": ECONOMICS}, tolerance=0.05)
+        study = study_of(document | {"economics": ECONOMICS}, tolerance=0.05, front_only=front_only)
         return [w for w in basinplan.plan(study).warnings if "starting storage" in w]
 
     @pytest.mark.parametrize("changes", [{}, {"running_cost": 0.01}])
@@ -96,6 +96,10 @@ class TestFreeWater:
     @pytest.mark.parametrize("initial", [{"fraction": 0.5}, {"fraction": 0}, {"cyclic": True}])
     def test_a_dam_that_stores_floods_is_not(self, initial):
         assert not self.warnings([40, 0, 0, 0] * 8, initial)
+
+    def test_front_only_tells_them_apart_by_volumes(self):
+        assert self.warnings([8] * 12, {"fraction": 0.5}, front_only=True)
+        assert not self.warnings([40, 0, 0, 0] * 8, {"fraction": 0.5}, front_only=True)
 
     def test_the_shared_example(self, shared):
         study = basinplan.load_study(shared / "misleading" / "free-water.yaml")

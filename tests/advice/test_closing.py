@@ -117,7 +117,7 @@ def test_a_cancelled_search_has_its_bound_and_updates_alone_give_the_rest():
     assert (update.generation, len(update.plan.strategies)) == (3, 3)
     assert update.plan.bound
     assert "refinement" in update.plan.skipped
-    bare = replace(update.plan, bound=(), first_generation=(), skipped=())
+    bare = replace(update.plan, bound=(), first_generation=(), skipped=(), warnings=())
     assert cancelled_update(updates) == replace(update, plan=bare)
 
 

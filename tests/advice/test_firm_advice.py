@@ -72,8 +72,7 @@ def test_ten_seeds_agree_on_each_strategys_cost(number, money):
 def every_design(study):
     """Each choice of options and dates, solved."""
     choices = [
-        [(work.options[0], None)]
-        + list(itertools.product(work.options[1:], study.phase_years or [None]))
+        [(work.options[0], None), *itertools.product(work.options[1:], study.phase_years or [None])]
         for work in study.variables
     ]
     designs = [

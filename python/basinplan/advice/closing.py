@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from basinplan.advice import achievable, measures
 from basinplan.advice.context import Advice, Context
-from basinplan.advice.drawdown import warn_of_drawdown
+from basinplan.advice.drawdown import suspect_drawdown, warn_of_drawdown
 from basinplan.advice.sizing import Sizing
 from basinplan.advice.strategies import with_strategies_on_front
 from basinplan.documents import from_document, to_document
@@ -81,7 +81,10 @@ class ClosingWork:
         """The plan with all that is done, and the names of what is not."""
         undone = [*self._left_out, *(step.part for step in self._steps[self._done :])]
         plan = with_strategies_on_front(replace(self._context.plan, **vars(self._advice)))
-        stages = () if self._context.study.phases else plan.stages
+        study = self._context.study
+        if study.search.front_only or "warnings" in undone:
+            plan = replace(plan, warnings=(*plan.warnings, *suspect_drawdown(study, plan)))
+        stages = () if study.phases else plan.stages
         return replace(plan, stages=stages, skipped=tuple(dict.fromkeys(undone)))
 
     def save(self) -> dict[str, Any]:

@@ -10,10 +10,15 @@ import numpy as np
 from basinplan.advice.context import Advice, Context
 from basinplan.advice.pool import as_arrays
 from basinplan.arrays import Floats
+from basinplan.operation.arcs import starting_storage
 from basinplan.operation.evaluator import Evaluator
+from basinplan.operation.results import Design
+from basinplan.runs.updates import Plan
 from basinplan.search import pareto
+from basinplan.study.model import Study
 
-MATERIAL_SHARE = 0.2
+MATERIAL_SHARE = 0.2  # of the gain
+SUSPECT_SHARE = 0.5  # of the volume of shortage removed
 LEAST_GAIN = 100  # times the solver's accuracy: a smaller gain has no share worth stating
 
 
@@ -50,9 +55,33 @@ def warn_of_drawdown(context: Context, advice: Advice) -> Advice:
     ]
     if not shares:
         return advice
-    warning = (
-        "Much of the gain from building comes from drawing down the starting storage, which is "
-        f"free water that is never put back: {', '.join(shares)}. Give the reservoirs "
+    return advice.with_warnings([_warning("comes", ", ".join(shares))])
+
+
+def suspect_drawdown(study: Study, plan: Plan) -> list[str]:
+    """The warning from volumes alone, for a plan that ends before it can be checked by solving."""
+    targets = sum(float(demand.target.sum()) for demand in study.demands)
+    weights = sum(demand.weight for demand in study.demands)
+
+    def volumes(design: Design) -> Floats:
+        """Its starting storage, and its shortage if that were spread evenly."""
+        start = sum(
+            starting_storage(r, np.array(design.sizes.get(r.name, r.capacity.lower)))
+            for r in study.reservoirs
+        )
+        return np.array([start, targets * np.sqrt(max(design.shortage_index, 0.0) / 100 / weights)])
+
+    names = []
+    for strategy in plan.strategies:
+        added, shortage = volumes(strategy.design) - volumes(plan.front[0])
+        if added > SUSPECT_SHARE * -shortage > 0:
+            names.append(strategy.name)
+    return [_warning("may come", f"see {', '.join(names)}")] if names else []
+
+
+def _warning(verb: str, details: str) -> str:
+    return (
+        f"Much of the gain from building {verb} from drawing down the starting storage, which is "
+        f"free water that is never put back: {details}. Give the reservoirs "
         "`initial: {cyclic: true}`, so that each ends with what it starts with, and plan again."
     )
-    return advice.with_warnings([warning])

@@ -48,7 +48,7 @@ class Refinement:
         """Tight, knee and ample."""
         study = self._pool.study
         if study.has_running_costs and study.variables and study.search.max_shortage_index is None:
-            # Such a front starts at the smallest design's least index, or as near as the search got.
+            # The search only comes near this front's start: the smallest design's least index.
             self._pool.solve(Designs.of(study, [[work.lower for work in study.variables]]))
             self._max_index = max(self._max_index, float(self._pool.index[-1]))
         self._pursue(self._definitions)

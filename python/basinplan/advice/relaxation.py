@@ -31,6 +31,7 @@ OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
+    "simplex_scale_strategy": 0,  # the programme is scaled as it is built
     "simplex_iteration_limit": 5000,  # a count and not a time, so that a run repeats exactly
     "primal_feasibility_tolerance": ACCURACY,
     "dual_feasibility_tolerance": ACCURACY,
@@ -71,9 +72,7 @@ class Relaxation:
         self._allowed = np.ones(len(vertices.size), dtype=np.bool_)
         self._goal = Goal()
 
-        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, value in OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._highs = new_highs()
         lower, upper = np.zeros(self._columns), np.full(self._columns, np.inf)
         if study.has_running_costs:
             earns = any((link.net_cost < 0).any() for link in study.links)
@@ -205,6 +204,13 @@ class Relaxation:
             column.astype(np.int32),
             np.clip(rows[row, column], -LARGEST_ENTRY, LARGEST_ENTRY),
         )
+
+
+def new_highs() -> highspy.Highs:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    for name, value in OPTIONS.items():
+        highs.setOptionValue(name, value)
+    return highs
 
 
 def release_highs() -> None:

@@ -19,8 +19,9 @@ from basinplan.runs.updates import Stage
 from basinplan.search.planes import Planes
 
 FIRST_PLANES = 16  # designs of the front that are solved again, if the search kept no planes
-# The refinement, and then the ranges, may each take as many solves as the search did, or this many.
-LEAST_SOLVES = 400
+# The refinement, and then the ranges, may each take this many solves. Past this many works that are
+# ranges they may take fewer, since each proposal's linear programme grows with the works.
+MOST_SOLVES, FEW_WORKS = 600, 12
 # An index is resolved in units of the strategy's own, but of no less than this share of the span.
 LEAST_INDEX_UNIT = 1e-3
 
@@ -67,7 +68,7 @@ class Sizing:
         with self._chosen() as choice:
             pool, rows = choice.pool, list(choice.strategies.values())
             proposers = [_proposer(pool, near_best(pool, row)) for row in rows]
-            ranges, unsettled = find_ranges(pool, rows, proposers, self._most_solves(pool))
+            ranges, unsettled = find_ranges(pool, rows, proposers, _most_solves(pool))
         self._choice = None
         for number, found in enumerate(ranges):
             advice = advice.with_strategy(number, ranges=found)
@@ -98,7 +99,7 @@ class Sizing:
         rows = {strategy.name: front.index(strategy.design) for strategy in picked}
         if len(rows) == 1:
             return Choice(pool, rows, rows)
-        refinement = Refinement(pool, _proposer(pool), self._most_solves(pool))
+        refinement = Refinement(pool, _proposer(pool), _most_solves(pool))
         if self.refines and len(rows) == 3:
             rows = dict(zip(rows, refinement.strategies(), strict=True))
         middle = "knee" if "knee" in rows else "ample"
@@ -112,8 +113,10 @@ class Sizing:
                     rows[name] = row
         return Choice(pool, rows, stages)
 
-    def _most_solves(self, pool: Pool) -> int:
-        return pool.solves + max(self._context.plan.solves, LEAST_SOLVES)
+
+def _most_solves(pool: Pool) -> int:
+    ranges = sum(not work.options for work in pool.study.variables)
+    return pool.solves + MOST_SOLVES * len(pool.planes) * FEW_WORKS // max(ranges, FEW_WORKS)
 
 
 def _proposer(pool: Pool, scope: Goal | None = None) -> Proposer:
