@@ -17,7 +17,7 @@ import threading
 import time
 import urllib.request
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
@@ -127,9 +127,12 @@ class Load:
     def check(self, run_id: str, generation: int, update: Update) -> None:
         fronts = [[], *self.fronts[self.started[run_id]]]
         is_cancelled = update.outcome.stop_reason == STOP_REASON_CANCELLED
+        expected = fronts[generation - is_cancelled]
+        # A cancel in the closing work keeps the strategies that are refined so far on the front.
+        is_partly_refined = is_cancelled and generation == len(fronts) - 1
         is_right = (
             update.progress.generation == generation
-            and update.front == fronts[generation - is_cancelled]
+            and (covers(update.front, expected) if is_partly_refined else update.front == expected)
             and (is_cancelled or update.HasField("outcome") == (generation == len(fronts) - 1))
         )
         self.events.append("updates checked" if is_right else "WRONG")
@@ -158,6 +161,14 @@ class Load:
                 self.all_ended.set()
             for caller in callers:
                 caller.result()
+
+
+def covers(front: Sequence[Design], designs: Sequence[Design]) -> bool:
+    """Whether each of the designs is on the front, or beaten by one that is."""
+    return all(
+        any(ours.cost <= d.cost and ours.shortage_index <= d.shortage_index for ours in front)
+        for d in designs
+    )
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from basinplan.operation.cancel import Cancelled
 from basinplan.service import work
 from basinplan.service.study_messages import study_to_message
 from basinplan.v1 import planner_pb2 as pb
+from benchmarks.load import covers
 from tests.cli.running import run
 from tests.service.support import assert_same_updates, small_study, wait_until
 
@@ -56,7 +57,8 @@ def test_the_last_generation_comes_before_the_closing_which_a_cancel_ends(server
 
     assert client.cancel_run(run_id).closing is None
     (last,) = updates
-    assert (last.generation, last.plan.front) == (3, unbroken[1].front)
+    assert last.generation == 3
+    assert covers(last.plan.front, unbroken[1].front)
     assert last.plan.bound == unbroken[-1].plan.bound
     assert last.plan.skipped
 
@@ -90,5 +92,6 @@ def test_a_plan_call_that_is_interrupted_gets_the_servers_last_update(server, he
         with pytest.raises(KeyboardInterrupt):
             search.step(on_closing=interrupt)
         plan = search.cancelled().plan
-    assert (plan.stop_reason, plan.front) == ("cancelled", unbroken[1].front)
+    assert plan.stop_reason == "cancelled"
+    assert covers(plan.front, unbroken[1].front)
     assert plan.bound == unbroken[-1].plan.bound != ()
