@@ -236,8 +236,8 @@ def _warnings(fitted: FittedRules, unseen: bool, failed_periods: int) -> list[st
         fitted.unseen_index > _CLEARLY_WORSE * fitted.unseen_standard_index
     ):
         warnings.append(
-            f"on unseen years fitted rules did worse than standard operation "
-            f"({fitted.unseen_index:.3g} against {fitted.unseen_standard_index:.3g}): the record "
-            "has too few droughts to trust them; add years, or scenarios"
+            "on unseen years fitted rules did worse than standard operation "
+            f"({fitted.unseen_index:.3g} against {fitted.unseen_standard_index:.3g}), so do not "
+            "rely on them; a longer record, or scenarios, would give the fit more droughts"
         )
     return warnings
