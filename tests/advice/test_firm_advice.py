@@ -32,7 +32,8 @@ def check_against_the_joint_programme(study, plan):
     for strategy in plan.strategies:
         cost, index = strategy.design.cost, strategy.design.shortage_index
         budget = cost + 1e-9 * abs(cost)
-        assert index <= 1.001 * least_index(study, budget) + NOISE
+        if study.search.method == "guided":
+            assert index <= 1.001 * least_index(study, budget) + NOISE
         for work in study.variables:
             lowest, highest = strategy.ranges[work.name]
             reach, limit = 0.02 * (work.upper - work.lower), 1.02 * index
@@ -67,6 +68,12 @@ def test_ten_seeds_agree_on_each_strategys_cost(number, money):
     costs = [[strategy.design.cost for strategy in plan.strategies] for plan in plans]
     span = plans[0].front[-1].cost - plans[0].front[0].cost
     assert np.ptp(costs, axis=0).max() <= 0.005 * span
+
+
+def test_the_classic_front_is_left_as_its_search_gave_it():
+    *_, searched, last = basinplan.iter_plan(CONVEX["classic"](0), threads=1)
+    assert last.plan.front == searched.front
+    assert last.plan.skipped == ()
 
 
 def every_design(study):

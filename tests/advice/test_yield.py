@@ -23,7 +23,7 @@ def one_dam(inflow=INFLOW, initial=None, **changes):
     dam = {"name": "Dam", "capacity": {"min": 0, "max": 100}, "inflow": list(map(float, inflow))}
     return {
         "time": {"periods": len(inflow)},
-        "reservoirs": [dam | {"initial": initial or {"fraction": 1}}],
+        "reservoirs": [dam | {"cost": {"per_unit": 1}, "initial": initial or {"fraction": 1}}],
         "demands": [{"name": "Town", "target": 5}],
         "links": [{"name": "main", "from": "Dam", "to": "Town"}],
     } | changes

@@ -46,11 +46,13 @@ class ClosingWork:
         if saved is not None:
             self._advice = from_document(Advice, saved["advice"])
             self._done, self.seconds = saved["done"], saved["seconds"]
+        # Refined strategies join the front, and the paper's method is to give its own front alone.
         # A search that ran out of time has none for refining, and the rest is worth more.
-        refines = plan.stop_reason != "max_seconds"
+        is_guided, is_late = study.search.method == "guided", plan.stop_reason == "max_seconds"
+        refines = is_guided and not is_late
         self._sizing = Sizing(self._context, planes, saved["log"] if saved else [], refines=refines)
         self._steps = list(self._list_steps()) if plan.front and not study.search.front_only else []
-        self._left_out = ["refinement"] if self._steps and not refines else []
+        self._left_out = ["refinement"] if self._steps and is_guided and is_late else []
 
     @property
     def has_steps(self) -> bool:
