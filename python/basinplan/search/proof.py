@@ -31,6 +31,7 @@ GRID_ERROR_AT_CAP = 0.005
 # The outline has this many even steps, and the bound is sampled so many times in each.
 OUTLINE_STEPS = 256
 OUTLINE_SAMPLES = 8
+LARGE_TREE = 50_000  # nodes: it is sampled once in each, so that a cancelled run ends at once
 LEAF = -1
 
 
@@ -60,17 +61,15 @@ class Tree:
     def outline(self, costs: Floats) -> Floats:
         """A polyline of (cost, index) under every design, across the span of the rising `costs`."""
         at = np.unique(np.concatenate([np.linspace(costs[0], costs[-1], OUTLINE_STEPS + 1), costs]))
-        shares = np.arange(OUTLINE_SAMPLES) / OUTLINE_SAMPLES
+        count = OUTLINE_SAMPLES if len(self.splits) < LARGE_TREE else 1
+        shares = np.arange(count) / count
         samples = np.append(at[:-1, None] + np.outer(np.diff(at), shares), at[-1])
         # At the corner (cost, 0) that looks along the index, depth is minus the least index that
         # the cost buys. That bounds all cheaper designs too, back to the sample before.
         origin = np.column_stack([np.append(samples[1:], at[-1]), np.zeros(len(samples))])
         least = -self.depths(origin, np.tile([0.0, 1.0], (len(origin), 1)), _cddp.Cancel())
         # Each step ends on the bound, and begins as high as it can while it stays under it.
-        steps, ends = (
-            least[:-1].reshape(-1, OUTLINE_SAMPLES),
-            least[OUTLINE_SAMPLES::OUTLINE_SAMPLES],
-        )
+        steps, ends = least[:-1].reshape(-1, count), least[count::count]
         starts = ((steps - np.outer(ends, shares)) / (1 - shares)).min(axis=1)
         return np.column_stack([at, np.maximum(np.append(starts, least[-1]), 0.0)])
 
