@@ -1,12 +1,12 @@
-"""The shortage prices at which designs are likely to spend what their genes say.
+r"""The shortage prices at which designs are likely to spend what their genes say.
 
 At fixed sizes the least index is a convex, falling curve in the running cost, and a solve at price
 P lands where its slope is -1 / (P * the phase's share of the years). The planes are straight lines
 under that curve. Where two of them meet, the curve's slope lies between theirs:
 
     index
-      |  \\ .
-      |   \\  .                . the curve
+      |  \ .
+      |   \  .                . the curve
       |    L-_ '.             T  where the highest plane at the wanted running cost touches it
       |       '-T_' . .       L, R  where that plane meets its neighbours
       |           'R--------
