@@ -32,7 +32,7 @@ EXTRAPOLATION = 8.0
 # A difference of this share of a corner's goal is not worth a solve.
 NEGLIGIBLE = 0.1
 # The deviations of the logarithm of a price in its mutations.
-PRICE_MUTATIONS = (0.3, 1.0, 0.1)
+PRICE_MUTATIONS = (0.3, 1.0, 0.1, 0.03, 0.01)
 
 
 class _Tangents(NamedTuple):
