@@ -138,6 +138,20 @@ def test_a_costly_source_runs_while_there_is_room_unless_a_rule_closes_it():
     assert (standard.running_cost, ruled.running_cost) == pytest.approx((12, 6))
 
 
+def test_an_emptied_reservoir_is_refilled_while_its_demand_wants_nothing():
+    """The way to storage is then through a basic delivery whose shortage has no slope at all."""
+    study = one_dam(
+        [1, 0],
+        [4, 0],
+        junctions=[{"name": "Weir", "inflow": [0, 5]}],
+        links=[
+            {"name": "main", "from": "Dam", "to": "Town"},
+            {"name": "intake", "from": "Weir", "to": "Dam", "capacity": [0, 9]},
+        ],
+    )
+    assert operated(study, operation="standard").schedule.storage["Dam"].tolist() == [0, 5]
+
+
 def test_a_cyclic_reservoir_starts_with_what_a_first_run_from_empty_left():
     study = one_dam([0, 0, 9], 4, reservoir={"initial": {"cyclic": True}})
     assert operated(study, operation="standard").schedule.supply["Town"] == pytest.approx([4, 1, 4])

@@ -146,7 +146,7 @@ impl<S: Simd> Trial<S> {
             let (flow, target) = (self.flows[entry.arc], programme.target(entry.arc));
             let weight = programme.curvature[entry.arc] * entry.rate;
             sum = sum.add_product(weight, flow - target);
-            size = size.add_product(weight.abs(), flow.abs() + target);
+            size = size.add_product(weight.abs(), flow.abs() + target + programme.volume);
         }
         (sum, size * ROUNDING)
     }
