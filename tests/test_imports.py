@@ -56,7 +56,7 @@ def test_no_part_imports_one_above_it_or_the_root():
     def allowed(importer, imported):
         own, other = (
             importer.partition(".")[0],
-            imported.replace("runs.updates", "advice").partition(".")[0],
+            imported.partition(".")[0],
         )
         return own == other or DEPTH.get(other, -1) > DEPTH[own]
 

@@ -12,6 +12,14 @@ from basinplan.version import VERSION
 __version__ = VERSION
 
 if TYPE_CHECKING:
+    from basinplan.advice.results import Achievable as Achievable
+    from basinplan.advice.results import Closing as Closing
+    from basinplan.advice.results import Plan as Plan
+    from basinplan.advice.results import Progress as Progress
+    from basinplan.advice.results import Stage as Stage
+    from basinplan.advice.results import Strategy as Strategy
+    from basinplan.advice.results import StrategyPhase as StrategyPhase
+    from basinplan.advice.results import Update as Update
     from basinplan.api import evaluate as evaluate
     from basinplan.api import iter_plan as iter_plan
     from basinplan.api import plan as plan
@@ -32,14 +40,6 @@ if TYPE_CHECKING:
     from basinplan.report.folder import write_report as write_report
     from basinplan.rules.api import fit_rules as fit_rules
     from basinplan.rules.results import FittedRules as FittedRules
-    from basinplan.runs.updates import Achievable as Achievable
-    from basinplan.runs.updates import Closing as Closing
-    from basinplan.runs.updates import Plan as Plan
-    from basinplan.runs.updates import Progress as Progress
-    from basinplan.runs.updates import Stage as Stage
-    from basinplan.runs.updates import Strategy as Strategy
-    from basinplan.runs.updates import StrategyPhase as StrategyPhase
-    from basinplan.runs.updates import Update as Update
     from basinplan.study.model import Study as Study
     from basinplan.yields.api import find_yield as find_yield
     from basinplan.yields.results import Drought as Drought
@@ -60,7 +60,7 @@ else:
         "report.folder": ("write_report",),
         "rules.api": ("fit_rules",),
         "rules.results": ("FittedRules",),
-        "runs.updates": (
+        "advice.results": (
             "Achievable",
             "Closing",
             "Plan",

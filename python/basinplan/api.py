@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
+from basinplan.advice.results import Closing, Plan, Update, with_overrides
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design, Operation
 from basinplan.reading.designs import checked_designs
 from basinplan.reading.loading import with_search
-from basinplan.runs.updates import Closing, Plan, Update, with_overrides
 from basinplan.study.model import Study
 
 Method = Literal["guided", "classic"]

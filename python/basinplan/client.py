@@ -9,13 +9,13 @@ from itertools import groupby, islice
 from numbers import Integral
 from typing import Any, Self, get_args
 
+from basinplan.advice.results import Plan, Update, with_overrides
 from basinplan.api import FitRules, Method
 from basinplan.faults import Fault, StudyError
 from basinplan.operation.results import Design, Operation
 from basinplan.reading.loading import with_search
 from basinplan.rules.results import FittedRules
 from basinplan.runs.record import Run, RunState, plan_of
-from basinplan.runs.updates import Plan, Update, with_overrides
 from basinplan.service.channel import File, ServerError
 from basinplan.service.connection import RETRY_PAUSE_SECONDS, Connection
 from basinplan.service.design_messages import designs_to_messages, join_designs

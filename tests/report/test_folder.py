@@ -7,7 +7,6 @@ import pytest
 
 import basinplan
 from basinplan.advice.strategies import pick_strategies
-from basinplan.operation.performance import measure
 from basinplan.report import words
 from basinplan.report.charts import MOST_POINTS, chart_data
 from basinplan.report.details import Operated, StrategyDetail, strategy_details
@@ -112,8 +111,12 @@ def test_100_reservoirs_over_years_of_days_with_a_huge_front_stay_under_10_mb():
         for s in np.sort(random.random(5000) / 1e3).tolist()
     )
     plan = replace(small, front=front, strategies=pick_strategies(front), stages=())
-    no_minimum = study.rivers(study.scenarios[0]).min_flow
-    performance = measure(study, np.ones(100), study.scenarios[0], schedule, no_minimum)
+    (measured,) = basinplan.evaluate(basinplan.parse_study(two_dams()), [small.front[0].sizes])
+    performance = basinplan.Performance(
+        scenario="base",
+        demands={d.name: measured.performance.demands["Town"] for d in study.demands},
+        reservoirs=dict.fromkeys(names, measured.performance.reservoirs["Alder"]),
+    )
     indices = {f"future {k}": random.random() for k in range(10_000)}
     rules = tuple({"reservoirs": [n], "below": 0.5, "demands": {f"{n} town": 0.5}} for n in names)
     operated = Operated(title="the fitted rules", schedule=schedule, performance=performance)

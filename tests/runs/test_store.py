@@ -4,10 +4,10 @@ from contextlib import closing
 
 import pytest
 
+from basinplan.advice.results import Update
 from basinplan.runs import database
 from basinplan.runs.database import DiskFullError, LockedError, StoreError
 from basinplan.runs.store import NoSuchRunError, Store
-from basinplan.runs.updates import Update
 
 
 def update(generation):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from basinplan import Design, Plan, Schedule, Stage, StudyError, Update, load_study, parse_study
+from basinplan.advice.results import StopReason
 from basinplan.operation.results import Operation, Status
 from basinplan.runs.record import RunState
-from basinplan.runs.updates import StopReason
 from basinplan.service import parts
 from basinplan.service.enums import to_word
 from basinplan.service.result_messages import update_from_message, update_to_message

@@ -12,8 +12,8 @@ from basinplan.reading.schema import ScenarioFamily, StudySpec
 from basinplan.reading.shape import models_of
 from basinplan.records.keys import FileSeries
 from basinplan.service.study_messages import (
+    rule_arguments,
     rule_from_message,
-    rule_to_message,
     study_from_message,
     study_to_message,
     study_to_text_message,
@@ -87,7 +87,7 @@ def test_every_key_survives_the_wire():
     parsed = parse_study(EVERY_KEY)
     assert over_the_wire(study_to_message(parsed)).document == parsed.document
     for rule in parsed.document["rules"]:
-        assert rule_from_message(rule_to_message(rule)) == rule
+        assert rule_from_message(study_pb2.Rule(**rule_arguments(rule))) == rule
 
 
 def test_the_planning_studies_survive_the_wire(shared):

@@ -11,13 +11,13 @@ import numpy as np
 from basinplan.advice.context import Advice, Context
 from basinplan.advice.pool import as_arrays, over_phases
 from basinplan.advice.rebalancing import rebalanced
+from basinplan.advice.results import Achievable, Plan, StrategyPhase
 from basinplan.advice.strategies import recommended
 from basinplan.operation.operations import operation_warnings
 from basinplan.operation.results import Design, Rules
 from basinplan.rules.fitting import fit_design
 from basinplan.rules.results import FittedRules
 from basinplan.rules.written import rule_sets
-from basinplan.runs.updates import Achievable, Plan, StrategyPhase
 from basinplan.study.designs import Designs
 
 FRONT_DESIGNS = 16  # with the strategies

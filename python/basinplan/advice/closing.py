@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from basinplan.advice import achievable, measures
 from basinplan.advice.context import Advice, Context
 from basinplan.advice.drawdown import suspect_drawdown, warn_of_drawdown
+from basinplan.advice.results import Closing, Plan, StrategyPhase
 from basinplan.advice.sizing import Sizing
 from basinplan.advice.strategies import with_strategies_on_front
 from basinplan.documents import from_document, to_document
 from basinplan.operation.cancel import Cancel, raise_if_set
 from basinplan.operation.evaluator import Evaluator
-from basinplan.runs.updates import Closing, Plan, StrategyPhase
 from basinplan.search.planes import Planes
 from basinplan.study.model import Study
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from basinplan.advice.results import Achievable, Plan, Stage, Strategy
 from basinplan.operation.cancel import Cancel
 from basinplan.operation.evaluator import Evaluator
-from basinplan.runs.updates import Achievable, Plan, Stage, Strategy
 from basinplan.study.model import Study
 
 

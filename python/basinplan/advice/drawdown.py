@@ -9,11 +9,11 @@ import numpy as np
 
 from basinplan.advice.context import Advice, Context
 from basinplan.advice.pool import as_arrays
+from basinplan.advice.results import Plan
 from basinplan.arrays import Floats
 from basinplan.operation.arcs import starting_storage
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design
-from basinplan.runs.updates import Plan
 from basinplan.search import pareto
 from basinplan.study.model import Study
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from basinplan.advice.pool import as_arrays
-from basinplan.runs.updates import Strategy
+from basinplan.advice.results import Strategy
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size
 

@@ -14,8 +14,8 @@ from basinplan.advice.pool import Log, Pool
 from basinplan.advice.ranges import find_ranges, near_best
 from basinplan.advice.refinement import Refinement
 from basinplan.advice.relaxation import release_highs
+from basinplan.advice.results import Stage
 from basinplan.advice.vertices import list_vertices
-from basinplan.runs.updates import Stage
 from basinplan.search.planes import Planes
 
 FIRST_PLANES = 16  # designs of the front that are solved again, if the search kept no planes

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from basinplan.advice.results import Plan, Stage, Strategy
 from basinplan.arrays import Floats
 from basinplan.operation.results import Design
-from basinplan.runs.updates import Plan, Stage, Strategy
 from basinplan.study.model import Study
 
 # The tight budget is this share of the way from the cheapest design's cost to the knee's.

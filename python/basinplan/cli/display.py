@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from basinplan.advice.results import Achievable, Plan
 from basinplan.advice.strategies import recommended
 from basinplan.cli.terminal import print_json, print_table, say, warn
 from basinplan.documents import to_document
@@ -13,7 +14,6 @@ from basinplan.operation.operations import operation_warnings
 from basinplan.operation.results import Design, Schedule
 from basinplan.report import programme, recommendation, tables, words
 from basinplan.report.documents import plan_document, schedule_groups
-from basinplan.runs.updates import Achievable, Plan
 from basinplan.study.model import Study
 
 FRONT_ROWS = 12

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Protocol
 
 import typer
 
+from basinplan.advice.results import Closing, Plan, Update
 from basinplan.cli import INTERRUPTED, remote
 from basinplan.cli.display import show_plan
 from basinplan.cli.options import (
@@ -21,7 +22,6 @@ from basinplan.cli.options import (
 )
 from basinplan.cli.progress import watching
 from basinplan.cli.terminal import note, say
-from basinplan.runs.updates import Closing, Plan, Update
 from basinplan.study.model import Study
 
 

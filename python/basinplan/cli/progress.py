@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from basinplan.advice.results import Closing, Progress, Update
 from basinplan.cli.terminal import console, note, printable
 from basinplan.operation.results import Design
 from basinplan.report import words
-from basinplan.runs.updates import Closing, Progress, Update
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType

@@ -16,9 +16,10 @@ from basinplan.cli.options import AsJson, StudyFile, Threads, open_study
 from basinplan.cli.plan import Budget, FitRules, FrontOnly, TargetIndex, present
 from basinplan.cli.progress import watching
 from basinplan.cli.terminal import note, print_json, print_table, say
+from basinplan.documents import to_document
 from basinplan.faults import Fault, StudyError
 from basinplan.report import words
-from basinplan.report.documents import design_document, plan_document
+from basinplan.report.documents import plan_document
 from basinplan.runs.record import Run, RunState
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ def _show(client: Client, run_id: RunId, as_json: AsJson = False) -> None:
     if latest and run.state == "failed":
         plan = client.wait_run(run_id, even_if_failed=True)
     if as_json:
-        front = {"front": [design_document(design) for design in latest.front] if latest else []}
+        front = {"front": [to_document(design) for design in latest.front] if latest else []}
         # The run's own fields win: a failed run has no reason for stopping, whatever its plan says.
         print_json((plan_document(plan) if plan else front) | _document(run))
         return

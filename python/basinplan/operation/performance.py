@@ -1,7 +1,7 @@
 """What a schedule delivers: the measures that docs/decisions.md defines."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +13,6 @@ from basinplan.operation.results import (
     DemandPerformance,
     Performance,
     ReservoirPerformance,
-    Schedule,
 )
 from basinplan.study.model import Reservoir, Scenario, Study
 
@@ -78,15 +77,6 @@ def measure_designs(
         )
         for k in range(len(sizes))
     ]
-
-
-def measure(
-    study: Study, sizes: Floats, scenario: Scenario, schedule: Schedule, min_flows: Floats
-) -> Performance:
-    """The same for one design, with (variables,) sizes."""
-    parts = {part.name: getattr(schedule, part.name) for part in fields(Volumes)}
-    volumes = Volumes(**{n: {k: v[None] for k, v in part.items()} for n, part in parts.items()})
-    return measure_designs(study, sizes[None], scenario, volumes, min_flows)[0]
 
 
 def storage_limit(reservoir: Reservoir, sizes: dict[str, float]) -> Floats:

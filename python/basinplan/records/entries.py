@@ -167,7 +167,7 @@ def label_column(entries: Entries, repeats: Counts) -> int | None:
     """A column that names several series, such as stations, given the entries of one date."""
     table, rows = entries.table, entries.rows[repeats].tolist()
     dated = ~np.isnat(entries.days)
-    found = []
+    found: list[int] = []
     for column in range(min(table.usual_width, MOST_COLUMNS)):
         cells = table.grid.column(column, rows)
         is_used = column in (*table.dates.values(), *table.across, entries.columns[repeats[0]])

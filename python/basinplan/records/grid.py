@@ -116,7 +116,7 @@ def _split_spaced_header(rows: list[list[str]]) -> None:
 
 def fixed_grid(name: str, text: str, widths: Sequence[int]) -> Grid:
     """Cuts each line into columns of these widths, and one more for whatever is left."""
-    grid, cuts = Grid(name, "\t"), list(pairwise([0, *accumulate(widths), None]))
+    grid, cuts = Grid(name, "\t"), list(pairwise([0, *accumulate(widths), len(text)]))
     for number, line in enumerate(text.split("\n"), 1):
         if _COMMENT.match(line):
             grid.comments[number] = [re.sub("^[#/%]+", "", line[a:b].strip()) for a, b in cuts]

@@ -32,6 +32,7 @@ def long_table(grid: Grid, date_column: int | str | None, style: DateStyle) -> T
     """The table, with a row for each date."""
     if not any(re.search(r"\d", cell) for row in grid.rows for cell in row):
         raise Refusal("there are no rows of dates and numbers")
+    warnings: list[str]
     if date_column is not None:
         column, warnings = _named(grid, date_column), []
     elif written := _written_dates(grid, style):

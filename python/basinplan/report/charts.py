@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from basinplan.advice.results import Plan, Point
 from basinplan.arrays import Floats
 from basinplan.documents import Document, finite
 from basinplan.operation.performance import storage_limit
@@ -13,7 +14,6 @@ from basinplan.operation.results import Design
 from basinplan.report import words
 from basinplan.report.details import StrategyDetail
 from basinplan.report.rule_charts import rule_chart_data
-from basinplan.runs.updates import Plan, Point
 from basinplan.study.derived import in_phase
 from basinplan.study.model import Study
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from basinplan.advice.pool import as_arrays
+from basinplan.advice.results import Plan, Strategy
 from basinplan.operation.cancel import Cancel
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design, Operation, Performance, Rules, Schedule
 from basinplan.report.enlargements import Enlargement, enlargements
 from basinplan.rules.written import rule_sets
-from basinplan.runs.updates import Plan, Strategy
 from basinplan.study.model import Study
 
 

@@ -2,19 +2,11 @@
 
 from dataclasses import fields
 
+from basinplan.advice.results import Plan
 from basinplan.arrays import Floats
 from basinplan.documents import Document, to_document
-from basinplan.operation.results import Design, Schedule
+from basinplan.operation.results import Schedule
 from basinplan.report.words import FORESIGHT
-from basinplan.runs.updates import Plan
-
-
-def design_document(design: Design) -> Document:
-    return to_document(design)
-
-
-def optional_design_document(design: Design | None) -> Document | None:
-    return None if design is None else to_document(design)
 
 
 def plan_document(plan: Plan) -> Document:

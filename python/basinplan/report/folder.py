@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from basinplan.advice.results import Plan
 from basinplan.faults import Fault, StudyError
 from basinplan.operation.cancel import Cancel
 from basinplan.reading.loading import with_search
@@ -17,7 +18,6 @@ from basinplan.report.replacement import check_replaceable, replace_files
 from basinplan.report.sheets import achievable_sheet, front_sheet, schedule_sheet
 from basinplan.report.words import STRATEGY_TITLES
 from basinplan.rules.written import as_yaml
-from basinplan.runs.updates import Plan
 from basinplan.study.model import Study
 from basinplan.version import VERSION
 

@@ -8,6 +8,7 @@ from importlib.resources import files
 
 import jinja2
 
+from basinplan.advice.results import Plan
 from basinplan.advice.strategies import recommended
 from basinplan.operation.operations import OPERATIONS
 from basinplan.records.periods import DAY
@@ -16,7 +17,6 @@ from basinplan.report.charts import chart_data, periods_a_point
 from basinplan.report.details import StrategyDetail
 from basinplan.report.enlargements import STEP_SHARE
 from basinplan.report.network import draw_network
-from basinplan.runs.updates import Plan
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size
 from basinplan.version import VERSION

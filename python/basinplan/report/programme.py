@@ -1,9 +1,9 @@
 """A strategy in a study with phases: what stands, what is spent and what is short in each."""
 
+from basinplan.advice.results import Strategy
 from basinplan.operation.results import Design
 from basinplan.report import words
 from basinplan.report.words import Table
-from basinplan.runs.updates import Strategy
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size
 

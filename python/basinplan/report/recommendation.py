@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from basinplan.advice.firmness import WorkAdvice, existing_size, works_of
+from basinplan.advice.results import Plan, Stage, Strategy
 from basinplan.operation.results import Design
 from basinplan.report import words
 from basinplan.report.details import StrategyDetail
-from basinplan.runs.updates import Plan, Stage, Strategy
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size
 

@@ -4,12 +4,12 @@ import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
 
+from basinplan.advice.results import Plan
 from basinplan.documents import to_columns
 from basinplan.operation.results import Design, Schedule
 from basinplan.records.periods import DAY
 from basinplan.report.documents import schedule_groups
 from basinplan.report.words import with_unit
-from basinplan.runs.updates import Plan
 from basinplan.study.derived import in_phase
 from basinplan.study.model import Study
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from basinplan.advice.firmness import works_of
+from basinplan.advice.results import Plan, Strategy
 from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.results import Design, Performance
 from basinplan.report import words
 from basinplan.report.words import Table
-from basinplan.runs.updates import Plan, Strategy
 from basinplan.study.model import Study
 from basinplan.study.sizes import Size
 

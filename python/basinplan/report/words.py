@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from basinplan.advice.results import Plan, StopReason
 from basinplan.operation.results import Design, Performance
-from basinplan.runs.updates import Plan, StopReason
 from basinplan.study.model import Calendar, Study
 from basinplan.study.sizes import Size
 
@@ -135,7 +135,13 @@ def no_front(study: Study, plan: Plan) -> str:
     if settings.max_shortage_index is not None:
         caps.append(f"a shortage index of at most {as_given(settings.max_shortage_index)}")
     if caps and plan.generations:
-        return f"No design was found with {' and '.join(caps)}."
+        text = f"No design was found with {' and '.join(caps)}."
+        if study.has_running_costs and study.variables and settings.max_shortage_index is None:
+            text += (
+                " With running costs, the front leaves out designs that are worse than the smallest "
+                "one at its best. Give a high `max_shortage_index` to see them."
+            )
+        return text
     return "The search stopped before it had a design."
 
 

@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.advice.results import Progress
 from basinplan.arrays import Floats
 from basinplan.operation.evaluation import Evaluation
-from basinplan.runs.updates import Progress
 from basinplan.search.archive import Archive, Solves
 from basinplan.search.base import Search
 from basinplan.search.bounds import Bounds

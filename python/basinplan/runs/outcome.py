@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import fields, replace
 
+from basinplan.advice.results import Plan, Progress, Update
 from basinplan.advice.strategies import nested_stages, pick_strategies
-from basinplan.runs.updates import Plan, Progress, Update
 
 
 def last_update(plan: Plan) -> Update:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
 
-from basinplan.runs.updates import Closing, Plan, Progress, StopReason, Update
+from basinplan.advice.results import Closing, Plan, Progress, StopReason, Update
 
 # Programs take any other state for an end, so a run that is paused or closing says so beside it.
 RunState = Literal["queued", "running", "succeeded", "cancelled", "failed"]

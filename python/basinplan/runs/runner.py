@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from basinplan.advice.closing import ClosingWork
+from basinplan.advice.results import Closing, Update
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluator import Evaluator
 from basinplan.runs.outcome import last_update, with_picks
 from basinplan.runs.searching import StudySearch, cancel_after
-from basinplan.runs.updates import Closing, Update
 from basinplan.study.model import Study
 
 # The closing work stops this long after `max_seconds`, which lets a small study finish it.

@@ -9,6 +9,7 @@ from typing import Any
 import moocore
 import numpy as np
 
+from basinplan.advice.results import Plan, Point, Progress, StopReason, Update
 from basinplan.arrays import Floats
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.evaluation import Evaluation
@@ -16,7 +17,6 @@ from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design
 from basinplan.runs.checkpoint import Checkpoint, read, write
 from basinplan.runs.study_problem import StudyProblem
-from basinplan.runs.updates import Plan, Point, Progress, StopReason, Update
 from basinplan.search.base import Interrupted, Search
 from basinplan.search.classic import ClassicSearch
 from basinplan.search.guided import GuidedSearch

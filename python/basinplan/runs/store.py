@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from basinplan.advice.results import Closing, Progress, Update
 from basinplan.runs.database import Database, StoreError, UnwritableError
 from basinplan.runs.record import Run, RunState
-from basinplan.runs.updates import Closing, Progress, Update
 
 # So that the largest page of runs fits one message.
 NAME_CHARACTERS, ERROR_CHARACTERS = 200, 1000

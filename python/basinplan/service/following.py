@@ -7,8 +7,8 @@ from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from basinplan.advice.results import Closing, Update
 from basinplan.runs.record import Run
-from basinplan.runs.updates import Closing, Update
 from basinplan.service.channel import ServerError
 from basinplan.service.connection import Connection, log
 from basinplan.service.parts import join_updates

@@ -8,7 +8,7 @@ A dataclass's field goes to the message's field of the same name:
     a pair                    a message with two fields
     a dict                    a map, or, to keep its order, a repeated message whose first field is
                               the key and whose other fields are the value
-    a part of a study         that part's message
+    an operating rule         study.proto's Rule
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,8 +20,8 @@ from google.protobuf.message import Message
 
 from basinplan.documents import declared_fields, key_of, member_types, without_none
 from basinplan.operation.results import Design
-from basinplan.service import study_messages
 from basinplan.service.enums import to_number, to_word
+from basinplan.service.study_messages import rule_arguments, rule_from_message
 from basinplan.v1 import study_pb2
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)
@@ -75,8 +75,8 @@ def _read_design(message: Any, scenarios: Sequence[str]) -> dict[str, Any]:
 
 def _arguments(descriptor: Any, value: Any) -> dict[str, Any]:
     """The constructor arguments of the message that holds `value`."""
-    if descriptor.file is study_pb2.DESCRIPTOR:
-        return study_messages._fields(descriptor, value)
+    if descriptor is study_pb2.Rule.DESCRIPTOR:
+        return rule_arguments(value)
     if not is_dataclass(value):
         return _by_position(descriptor.fields, value)
     arguments = _write_design(value) if isinstance(value, Design) else {}
@@ -137,8 +137,8 @@ def _read_one(annotation: Any, field: Any, value: Any, scenarios: Sequence[str])
         return to_word(EnumTypeWrapper(field.enum_type), value)
     if not field.message_type:
         return value
-    if field.message_type.file is study_pb2.DESCRIPTOR:
-        return study_messages._Reader().read(value)
+    if field.message_type is study_pb2.Rule.DESCRIPTOR:
+        return rule_from_message(value)
     return _read_fields(annotation, field.message_type.fields, value, scenarios)
 
 

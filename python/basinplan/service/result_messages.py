@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from basinplan.advice.results import Plan, Progress, Update
 from basinplan.operation.results import Design
-from basinplan.runs.updates import Plan, Progress, Update
 from basinplan.service.messages import from_message, to_message
 from basinplan.study.model import Study
 from basinplan.v1 import results_pb2 as pb
@@ -12,10 +12,6 @@ from basinplan.v1 import results_pb2 as pb
 def scenario_names(study: Study) -> list[str]:
     """The order of a design's `scenario_indices`, which are empty with one scenario."""
     return [scenario.name for scenario in study.scenarios] if len(study.scenarios) > 1 else []
-
-
-def design_to_message(design: Design) -> pb.Design:
-    return to_message(design, pb.Design)
 
 
 def update_to_message(update: Update, scenarios: Sequence[str]) -> pb.Update:

@@ -1,8 +1,8 @@
 """A stored run's messages, read back as objects."""
 
+from basinplan.advice.results import Plan, Update
 from basinplan.runs.record import plan_of
 from basinplan.runs.store import Store
-from basinplan.runs.updates import Plan, Update
 from basinplan.service.result_messages import update_from_message
 from basinplan.service.study_messages import study_from_message
 from basinplan.study.model import Study

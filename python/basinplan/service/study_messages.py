@@ -60,9 +60,9 @@ def study_from_message(message: pb.Study, max_bytes: int | None = None) -> Study
     return with_search(study, **_Reader().read(message.search, ("search",)))
 
 
-def rule_to_message(rule: Mapping[str, Any]) -> pb.Rule:
-    """`rule` is as a study writes it."""
-    return pb.Rule(**_fields(pb.Rule.DESCRIPTOR, rule))
+def rule_arguments(rule: Mapping[str, Any]) -> dict[str, Any]:
+    """The constructor arguments of the message for a rule, as a study writes it."""
+    return _fields(pb.Rule.DESCRIPTOR, rule)
 
 
 def rule_from_message(message: pb.Rule) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from grpc import StatusCode
 
+from basinplan.advice.results import Closing, Plan, Update
 from basinplan.operation.cancel import Cancel, Cancelled
 from basinplan.operation.errors import ClusterOutage
 from basinplan.operation.evaluator import Evaluator
@@ -17,7 +18,6 @@ from basinplan.runs.database import DiskFullError, LockedError, UnwritableError
 from basinplan.runs.outcome import cancelled_update
 from basinplan.runs.runner import Runner
 from basinplan.runs.store import Store
-from basinplan.runs.updates import Closing, Plan, Update
 from basinplan.service.errors import BusyError, CallError, explain
 from basinplan.service.logs import log
 from basinplan.service.metrics import Metrics
