@@ -87,7 +87,7 @@ def test_every_key_survives_the_wire():
     parsed = parse_study(EVERY_KEY)
     assert over_the_wire(study_to_message(parsed)).document == parsed.document
     for rule in parsed.document["rules"]:
-        assert rule_from_message(study_pb2.Rule(**rule_arguments(rule))) == rule
+        assert rule_from_message(pb.Rule(**rule_arguments(rule))) == rule
 
 
 def test_the_planning_studies_survive_the_wire(shared):

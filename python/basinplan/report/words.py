@@ -138,8 +138,8 @@ def no_front(study: Study, plan: Plan) -> str:
         text = f"No design was found with {' and '.join(caps)}."
         if study.has_running_costs and study.variables and settings.max_shortage_index is None:
             text += (
-                " With running costs, the front leaves out designs that are worse than the smallest "
-                "one at its best. Give a high `max_shortage_index` to see them."
+                " With running costs, the front leaves out designs that are worse than the "
+                "smallest one at its best. Give a high `max_shortage_index` to see them."
             )
         return text
     return "The search stopped before it had a design."
