@@ -109,8 +109,7 @@ fn interleave<'a, S: Simd>(
     jobs: &[Job<'a>],
     field: fn(&Job<'a>) -> &'a [f64],
 ) -> Vec<Lanes<S>> {
-    let lanes: Vec<_> = (0..S::LANES).map(|k| field(&jobs[k.min(jobs.len() - 1)])).collect();
-    (0..lanes[0].len()).map(|i| Lanes::from_fn(simd, |lane| lanes[lane][i])).collect()
+    Lanes::interleave(simd, &jobs.iter().map(field).collect::<Vec<_>>())
 }
 
 impl<'a, S: Simd> Group<'a, S> {

@@ -7,7 +7,7 @@ use std::ops::{Add, AddAssign, BitAnd, BitOr, Div, Mul, Neg, Not, Sub, SubAssign
 
 use pulp::bytemuck;
 
-use crate::simd::Simd;
+use crate::simd::{Simd, vectorized};
 
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Simd> {
@@ -42,6 +42,22 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn lane(&self, lane: usize) -> f64 {
         bytemuck::cast_slice(std::slice::from_ref(&self.values))[lane]
+    }
+
+    /// Puts each of `columns` in a lane. Any further lanes repeat the last.
+    pub fn interleave(simd: S, columns: &[&[f64]]) -> Vec<Self> {
+        let lanes: Vec<_> = (0..S::LANES).map(|k| columns[k.min(columns.len() - 1)]).collect();
+        vectorized(
+            simd,
+            #[inline(always)]
+            || {
+                let mut values = vec![Self::splat(simd, 0.0); lanes[0].len()];
+                for (i, value) in values.iter_mut().enumerate() {
+                    *value = Self::from_fn(simd, |lane| lanes[lane][i]);
+                }
+                values
+            },
+        )
     }
 
     /// One lane of each of `values`.

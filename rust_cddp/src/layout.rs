@@ -13,7 +13,13 @@
 use std::fmt;
 use std::ops::Range;
 
-use crate::elimination::Elimination;
+use crate::elimination::{Elimination, Stage};
+
+/// With this many reservoirs, a stage of several periods is tried. With fewer it does not pay, and
+/// with more its order takes too long to find.
+const MANY_RESERVOIRS: Range<usize> = 12..200;
+/// The most nodes in such a stage.
+const MAX_STAGE_NODES: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ArcKind {
@@ -93,7 +99,10 @@ pub struct Layout {
     pub capped_arcs: usize,
     /// Whether an arc that earns money lies on a loop.
     pub has_earning_loop: bool,
+    /// The elimination that gives a period's value function.
     pub elimination: Elimination,
+    /// A cheaper one, for solving a stage whose starting storage is known.
+    pub stage_elimination: Elimination,
 }
 
 impl Layout {
@@ -111,7 +120,7 @@ impl Layout {
                 _ => (arc.source, arc.destination.unwrap_or(arc.source)),
             })
             .collect();
-        let elimination = Elimination::new(nodes, reservoirs, &[], &ends);
+        let (elimination, stage_elimination) = eliminations(nodes, reservoirs, &ends);
         let on_loop = on_loops(nodes, specs);
         let (mut has_river, mut earns_into) = (vec![false; nodes], vec![false; nodes]);
         for (spec, summary) in specs.iter().zip(summaries) {
@@ -148,7 +157,16 @@ impl Layout {
             .collect();
         let capped_arcs = arcs.iter().filter(|arc| arc.capped).count();
         let has_earning_loop = arcs.iter().zip(summaries).any(|(arc, s)| arc.on_loop && s.earning);
-        Ok(Self { nodes, reservoirs, arcs, has_river, capped_arcs, has_earning_loop, elimination })
+        Ok(Self {
+            nodes,
+            reservoirs,
+            arcs,
+            has_river,
+            capped_arcs,
+            has_earning_loop,
+            elimination,
+            stage_elimination,
+        })
     }
 
     /// The same arcs in a period on its own, where stored water just leaves. With no value function
@@ -157,20 +175,51 @@ impl Layout {
         let inside =
             |arc: &Arc| if arc.destination < self.nodes { arc.destination } else { arc.source };
         let ends: Vec<_> = self.arcs.iter().map(|arc| (arc.source, inside(arc))).collect();
-        let elimination = Elimination::new(self.nodes, 0, &[], &ends);
+        let (elimination, stage_elimination) = eliminations(self.nodes, 0, &ends);
         let arcs = self.arcs.iter().map(|arc| Arc { destination: inside(arc), ..*arc }).collect();
-        Self { reservoirs: 0, arcs, has_river: self.has_river.clone(), elimination, ..*self }
+        Self {
+            reservoirs: 0,
+            arcs,
+            has_river: self.has_river.clone(),
+            elimination,
+            stage_elimination,
+            ..*self
+        }
     }
 
-    /// The elimination of a stage that carries a border for the `cyclic` reservoirs.
-    pub fn bordered(&self, cyclic: &[usize]) -> Elimination {
+    /// The elimination for a Newton step over `horizon` periods, unless `self.elimination` is the
+    /// best. It has a border for the `cyclic` reservoirs, and spans several periods if that pays.
+    pub fn newton_elimination(&self, cyclic: &[usize], horizon: usize) -> Option<Elimination> {
+        let Self { nodes, reservoirs, .. } = *self;
         let ends: Vec<_> = self.arcs.iter().map(|arc| (arc.source, arc.destination)).collect();
-        Elimination::new(self.nodes, self.reservoirs, cyclic, &ends)
+        let spanning = |periods| {
+            Elimination::new(Stage {
+                nodes,
+                reservoirs,
+                ends: &ends,
+                periods,
+                cyclic,
+                reservoirs_last: true,
+            })
+        };
+        let single = (!cyclic.is_empty()).then(|| spanning(1));
+        // A longer stage forms the dense block less often, but has more fill-in of its own.
+        let periods = (2 * reservoirs.isqrt()).min(MAX_STAGE_NODES / nodes).min(horizon / 2);
+        let longer =
+            (MANY_RESERVOIRS.contains(&reservoirs) && periods > 1).then(|| spanning(periods));
+        let work = single.as_ref().unwrap_or(&self.elimination).work();
+        longer.filter(|longer| longer.work() < work).or(single)
     }
 
     #[inline(always)]
     pub fn stage_nodes(&self) -> usize {
         self.nodes + self.reservoirs
+    }
+
+    /// A value function's inverse Hessian and its centre.
+    #[inline(always)]
+    pub fn value_function_len(&self) -> usize {
+        self.elimination.value_len() + self.reservoirs
     }
 
     /// The length of an array of node values, with room for the last period's stage.
@@ -189,6 +238,15 @@ impl Layout {
 #[inline(always)]
 pub fn row(period: usize, width: usize) -> Range<usize> {
     period * width..period * width + width
+}
+
+fn eliminations(
+    nodes: usize,
+    reservoirs: usize,
+    ends: &[(usize, usize)],
+) -> (Elimination, Elimination) {
+    let stage = Stage { nodes, reservoirs, ends, periods: 1, cyclic: &[], reservoirs_last: true };
+    (Elimination::new(stage), Elimination::new(Stage { reservoirs_last: false, ..stage }))
 }
 
 fn check(nodes: usize, reservoirs: usize, specs: &[ArcSpec]) -> Result<(), InvalidInput> {

@@ -40,8 +40,8 @@ pub struct Network {
     pub(crate) scales: Scales,
     /// The reservoirs that start with what they end with.
     pub(crate) cyclic: Vec<usize>,
-    /// A stage's elimination with their border, if there are any.
-    bordered: Option<Elimination>,
+    /// `None` if the layout's own serves.
+    newton_elimination: Option<Elimination>,
     /// Whether any toll is negative.
     pub(crate) earns: bool,
     /// Distinct rows of terms. Most studies repeat a few, which then stay in the cache.
@@ -95,14 +95,14 @@ impl Network {
         let spills = |arc: &&Arc| matches!(arc.kind, ArcKind::Storage | ArcKind::River);
         let free = cyclic.is_empty() || layout.arcs.iter().filter(spills).all(|arc| !arc.costly);
         require(free, "with a cyclic reservoir, rivers and storage cannot have costs")?;
-        let bordered = (!cyclic.is_empty()).then(|| layout.bordered(&cyclic));
+        let newton_elimination = layout.newton_elimination(&cyclic, periods);
         let single_period = Shared::new(layout.single_period());
         Ok(Self {
             layout,
             single_period,
             scales,
             cyclic,
-            bordered,
+            newton_elimination,
             earns,
             profiles,
             profile_of_period,
@@ -113,14 +113,22 @@ impl Network {
     pub(crate) fn retimed(&self, profiles: Vec<Terms>) -> Self {
         let profile_of_period = (0..(profiles.len() / self.arcs()) as u32).collect();
         let (layout, single_period) = (self.layout.clone(), self.single_period.clone());
-        let (cyclic, bordered) = (Vec::new(), None);
-        Self { layout, single_period, cyclic, bordered, profiles, profile_of_period, ..*self }
+        let (cyclic, newton_elimination) = (Vec::new(), None);
+        Self {
+            layout,
+            single_period,
+            cyclic,
+            newton_elimination,
+            profiles,
+            profile_of_period,
+            ..*self
+        }
     }
 
     /// The elimination for a Newton step of the whole horizon.
     #[inline(always)]
     pub(crate) fn newton_elimination(&self) -> &Elimination {
-        self.bordered.as_ref().unwrap_or(&self.layout.elimination)
+        self.newton_elimination.as_ref().unwrap_or(&self.layout.elimination)
     }
 
     #[inline(always)]

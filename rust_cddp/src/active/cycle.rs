@@ -14,6 +14,8 @@ use crate::simd::Simd;
 
 /// The cycle is closed within this share of the storage plus the typical volume.
 const CLOSURE: f64 = 1e-12;
+/// An excess under this share of the flow bound is the stage QPs' rounding, and not worth a lap.
+const LEAST_EXCESS: f64 = 1e-10;
 /// After a sweep that ends short, the start is lowered by a multiple of the deficit: first this
 /// much, and then its square, its cube and so on.
 const BACK_OFF: f64 = 4.0;
@@ -40,10 +42,6 @@ pub fn initial_storage<S: Simd>(group: &Group<S>, start: &[Lanes<S>]) -> Vec<Lan
     initial
 }
 
-fn tolerance<S: Simd>(group: &Group<S>, storage: Lanes<S>) -> Lanes<S> {
-    (storage + group.network.scales.volume) * CLOSURE
-}
-
 /// A forward sweep over the whole horizon, after which the cycles of the `wanted` lanes are closed.
 pub fn forward_round_cycle<S: Simd>(
     group: &Group<S>,
@@ -63,7 +61,8 @@ pub fn forward_round_cycle<S: Simd>(
         let mut open = Mask::splat(group.simd, false);
         for &r in &group.network.cyclic {
             let deficit = start[r] - sweep.last_flows[r];
-            let short = wanted & deficit.greater_than(tolerance(group, start[r]));
+            let short =
+                wanted & deficit.greater_than((start[r] + group.network.scales.volume) * CLOSURE);
             start[r] = short.select((start[r] - deficit * back_off).max(0.0), start[r]);
             open = open | short;
         }
@@ -108,7 +107,7 @@ pub fn carry_round<S: Simd>(
     for &r in &network.cyclic {
         let end = schedule.len() - network.arcs() + r;
         let excess = schedule[end] - start[r];
-        let over = excess.greater_than(tolerance(group, start[r]));
+        let over = excess.greater_than(group.flow_bound * LEAST_EXCESS);
         if over.any() {
             start[r] += raise_level(group, r, over.select(excess, 0.0), schedule);
             let gain = network.terms(network.periods() - 1)[r].gain;

@@ -126,9 +126,6 @@ impl<'a, S: Simd> WaterKeeper<'a, S> {
 
 /// Rearranges a whole schedule, (periods, arcs), in place.
 pub fn keep_water<S: Simd>(group: &Group<S>, schedule: &mut [Lanes<S>]) {
-    if schedule.is_empty() {
-        return;
-    }
     let mut extra = group.zeros(group.layout().reservoirs);
     let mut start = cycle::end_storage(group, schedule);
     sweep(group, schedule, &mut extra, Mask::splat(group.simd, true));

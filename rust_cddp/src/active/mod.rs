@@ -28,9 +28,8 @@ pub struct Nominal<'a, S: Simd> {
     pub flows: &'a [Lanes<S>],
     /// Node values: the slopes of the value functions.
     pub prices: &'a [Lanes<S>],
-    /// A row for each period, last first. It starts with the two fields of a [`ValueFunction`].
+    /// A row for each period, last first. It holds the two fields of a [`ValueFunction`].
     pub value_functions: &'a [Lanes<S>],
-    pub row_len: usize,
     /// The proximal term `(x - nominal x)^2 / (2 c)` holds a linear arc near the trajectory. This
     /// is `c`, over the typical conductance.
     pub proximal_step: Lanes<S>,
@@ -41,9 +40,9 @@ impl<S: Simd> Nominal<'_, S> {
     #[inline(always)]
     pub fn future(&self, group: &Group<S>, period: usize) -> ValueFunction<'_, S> {
         let later_periods = group.network.periods() - 1 - period;
-        let row = &self.value_functions[row(later_periods, self.row_len)];
-        let (inverse_hessian, rest) = row.split_at(group.layout().elimination.value_len());
-        ValueFunction { inverse_hessian, centre: &rest[..group.layout().reservoirs] }
+        let row = &self.value_functions[row(later_periods, group.layout().value_function_len())];
+        let (inverse_hessian, centre) = row.split_at(group.layout().elimination.value_len());
+        ValueFunction { inverse_hessian, centre }
     }
 
     /// Solves a period's QP from the `stored` water: its cost, the next value function, and the

@@ -19,7 +19,7 @@
 //!   finished after many steps is reported as unsolved.
 
 use crate::arc::{add_outflow, price_drop};
-use crate::elimination::{Laplacian, Part};
+use crate::elimination::{Elimination, Laplacian, Part};
 use crate::group::Stop;
 use crate::lanes::{Lanes, Mask};
 use crate::layout::Layout;
@@ -83,6 +83,7 @@ impl<S: Simd> ValueFunction<'_, S> {
 
 pub struct StageQp<'a, S: Simd> {
     layout: &'a Layout,
+    order: &'a Elimination,
     stop: Stop<'a>,
     pub arcs: Vec<StageArc<S>>,
     /// (nodes,): what each node has to send on.
@@ -109,7 +110,12 @@ pub struct StageQp<'a, S: Simd> {
 
 impl<'a, S: Simd> StageQp<'a, S> {
     pub fn new(simd: S, layout: &'a Layout, stop: Stop<'a>) -> Self {
-        let (zero, order) = (Lanes::splat(simd, 0.0), &layout.elimination);
+        Self::with_order(simd, layout, &layout.stage_elimination, stop)
+    }
+
+    /// For `value_function`, the order must be the layout's `elimination`.
+    pub fn with_order(simd: S, layout: &'a Layout, order: &'a Elimination, stop: Stop<'a>) -> Self {
+        let zero = Lanes::splat(simd, 0.0);
         let arc = StageArc {
             unclipped: zero,
             conductance: zero,
@@ -119,6 +125,7 @@ impl<'a, S: Simd> StageQp<'a, S> {
         };
         Self {
             layout,
+            order,
             stop,
             arcs: vec![arc; layout.arcs.len()],
             water: vec![zero; layout.nodes],
@@ -162,7 +169,7 @@ impl<'a, S: Simd> StageQp<'a, S> {
                 return solved;
             }
             self.assemble(terms, future);
-            let order = &self.layout.elimination;
+            let order = self.order;
             self.laplacian.eliminate(order, Part::Whole, &mut self.factors);
             order.forward_substitute(Part::Whole, &self.factors, &mut self.rhs);
             order.back_substitute(Part::Whole, &self.factors, &mut self.rhs);
@@ -184,7 +191,7 @@ impl<'a, S: Simd> StageQp<'a, S> {
         future: &ValueFunction<S>,
         value: &mut [Lanes<S>],
     ) {
-        let order = &self.layout.elimination;
+        let order = self.order;
         self.assemble(terms, future);
         self.laplacian.eliminate(order, Part::Interior, &mut self.factors);
         self.laplacian.value_function(order, value);
@@ -252,15 +259,14 @@ impl<'a, S: Simd> StageQp<'a, S> {
     /// The Newton system of the arcs that are outside the working set.
     #[inline(always)]
     fn assemble(&mut self, terms: &[Terms], future: &ValueFunction<S>) {
-        self.laplacian.reset(&self.layout.elimination, future.inverse_hessian, self.leak);
-        let arcs = self.layout.arcs.iter().zip(terms).zip(&self.arcs);
-        let edges = &self.layout.elimination.arc_edges;
-        for ((((arc, terms), stage_arc), &margin), &edge) in arcs.zip(&self.margins).zip(edges) {
+        self.laplacian.reset(self.order, future.inverse_hessian, self.leak);
+        let arcs = self.order.branches.iter().zip(terms).zip(&self.arcs);
+        for (((&branch, terms), stage_arc), &margin) in arcs.zip(&self.margins) {
             let StageArc { unclipped, conductance, lower, upper, .. } = *stage_arc;
             let free = unclipped.greater_than(lower - margin)
                 & unclipped.less_than(upper + margin)
                 & lower.less_than(upper);
-            self.laplacian.connect(arc, edge, terms.gain, free.select(conductance, 0.0));
+            self.laplacian.connect(branch, terms.gain, free.select(conductance, 0.0));
         }
     }
 

@@ -30,6 +30,10 @@
 use crate::lanes::Lanes;
 use crate::simd::Simd;
 
+/// The most that the corrector takes the predictor to lower a value by, as a multiple of the value.
+/// No step can go that far, and the product of two such overshoots would swamp the real step.
+const LARGEST_FALL: f64 = 2.0;
+
 /// An arc's place strictly inside its bounds.
 #[derive(Clone, Copy)]
 pub struct Point<S: Simd> {
@@ -120,14 +124,14 @@ impl<S: Simd> Predictor<S> {
         }
     }
 
-    /// `lower_push = mu / x + z a (1 + a)` and `upper_push = mu / s - w b (1 - b)`, where
+    /// `lower_push = mu / x + z a (1 + a)` and `upper_push = mu / s + w (-b) (1 - b)`, where
     /// `a = dx / x` and `b = dx / s`.
     #[inline(always)]
     fn pushes(&self, mu: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
         let Self { point, step_over_flow: a, step_over_slack: b, .. } = *self;
         (
-            (mu * self.inverse_flow).add_product(point.lower_dual, a.add_product(a, a)),
-            (mu * self.inverse_slack).sub_product(point.upper_dual, b.sub_product(b, b)),
+            (mu * self.inverse_flow).add_product(point.lower_dual, cut_product(a)),
+            (mu * self.inverse_slack).add_product(point.upper_dual, cut_product(-b)),
         )
     }
 
@@ -152,4 +156,11 @@ impl<S: Simd> Predictor<S> {
                 .add_product(point.upper_dual * self.inverse_slack, flow),
         }
     }
+}
+
+/// `a (1 + a)`: minus the product of the relative steps of a flow or slack, `a`, and of its
+/// multiplier, `-1 - a`. Each is first cut to [`LARGEST_FALL`].
+#[inline(always)]
+fn cut_product<S: Simd>(a: Lanes<S>) -> Lanes<S> {
+    a.max(-LARGEST_FALL) * (a + 1.0).min(LARGEST_FALL)
 }

@@ -3,6 +3,7 @@
 use super::Barrier;
 use super::arc::Predictor;
 use super::step_rule::{Step, StepRule};
+use super::system::stages;
 use crate::arc::{add_outflow, price_drop, reduced_cost};
 use crate::group::{Costs, Group};
 use crate::lanes::Mask;
@@ -38,37 +39,42 @@ impl<S: Simd> Barrier<S> {
         let mu = self.gap * (rule.centring / group.network.bounds() as f64);
         // The extremes, over all flows and slacks, of the predictor's step over the present value.
         let (mut least, mut most) = (zero, zero);
-        self.predictor.solve_first(group, &self.factors);
+        let order = group.network.newton_elimination();
+        self.predictor.solve_start(order, &self.factors.first);
         self.corrector.values[..layout.reservoirs].fill(zero);
-        self.corrector.border.fill(zero);
+        self.corrector.clear_end(group);
 
-        for period in 0..group.network.periods() {
+        for (stage, periods) in stages(group.network.periods(), order) {
             if group.stopped() {
                 break;
             }
-            self.predictor.solve_period(group, period, &self.factors);
-            let prices = &self.prices[layout.stage(period)];
-            let price_steps = &self.predictor.values[layout.stage(period)];
-            let rhs = &mut self.corrector.values[layout.stage(period)];
-            rhs[layout.reservoirs..].fill(zero);
-            self.interior.each_arc(
-                group,
-                period,
-                #[inline(always)]
-                |arc, terms, point, _| {
-                    let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
-                    let cost = cost + price_drop(arc, terms, price_steps);
-                    let predictor = Predictor::at(point, terms.curvature, cost);
-                    let (mut low, mut high) = (predictor.step_over_flow, predictor.step_over_flow);
-                    if point.capped {
-                        low = low.min(-predictor.step_over_slack);
-                        high = high.max(-predictor.step_over_slack);
-                    }
-                    (least, most) = (low.min(least), high.max(most));
-                    add_outflow(arc, terms, predictor.correction(mu), rhs);
-                    None
-                },
-            );
+            self.predictor.solve(order, periods.start, self.factors.of(order, stage));
+            for period in periods {
+                let prices = &self.prices[layout.stage(period)];
+                let price_steps = &self.predictor.values[layout.stage(period)];
+                let rhs = &mut self.corrector.values[layout.stage(period)];
+                rhs[layout.reservoirs..].fill(zero);
+                self.interior.each_arc(
+                    group,
+                    period,
+                    #[inline(always)]
+                    |arc, terms, point, _| {
+                        let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
+                        let cost = cost + price_drop(arc, terms, price_steps);
+                        let predictor =
+                            Predictor::at(point, terms.curvature + self.regularisation, cost);
+                        let (mut low, mut high) =
+                            (predictor.step_over_flow, predictor.step_over_flow);
+                        if point.capped {
+                            low = low.min(-predictor.step_over_slack);
+                            high = high.max(-predictor.step_over_slack);
+                        }
+                        (least, most) = (low.min(least), high.max(most));
+                        add_outflow(arc, terms, predictor.correction(mu), rhs);
+                        None
+                    },
+                );
+            }
         }
         // The ratio test. Where a flow or slack steps by `a` times itself, its multiplier steps by
         // `-1 - a` times itself.
@@ -77,41 +83,45 @@ impl<S: Simd> Barrier<S> {
 
     #[inline(always)]
     fn sweep_corrector(&mut self, group: &Group<S>, step: Step<S>, running: Mask<S>) -> Costs<S> {
-        let (layout, periods) = (group.layout(), group.network.periods());
+        let (layout, horizon) = (group.layout(), group.network.periods());
         let (mut gap, mut costs) = (group.splat(0.0), Costs::zero(group.simd));
-        self.corrector.solve_first(group, &self.factors);
+        let order = group.network.newton_elimination();
+        self.corrector.solve_start(order, &self.factors.first);
 
-        for period in 0..periods {
+        for (stage, periods) in stages(horizon, order) {
             if group.stopped() {
                 break;
             }
-            self.corrector.solve_period(group, period, &self.factors);
-            let prices = &mut self.prices[layout.stage(period)];
-            let predicted = &self.predictor.values[layout.stage(period)];
-            let corrections = &self.corrector.values[layout.stage(period)];
-            self.interior.each_arc(
-                group,
-                period,
-                #[inline(always)]
-                |arc, terms, point, upper_bound| {
-                    let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
-                    let cost = cost + price_drop(arc, terms, predicted);
-                    let direction = Predictor::at(point, terms.curvature, cost)
-                        .corrected(step.mu, price_drop(arc, terms, corrections));
-                    let moved = step.take(point, &direction, upper_bound, running);
-                    gap = moved.add_complementarity(gap);
-                    costs.add_arc(arc, terms, moved.flow);
-                    Some(moved)
-                },
-            );
-            for (node, price) in prices[..layout.nodes].iter_mut().enumerate() {
-                let moved = price.add_product(predicted[node] + corrections[node], step.dual);
-                *price = running.select(moved, *price);
+            self.corrector.solve(order, periods.start, self.factors.of(order, stage));
+            for period in periods {
+                let prices = &mut self.prices[layout.stage(period)];
+                let predicted = &self.predictor.values[layout.stage(period)];
+                let corrections = &self.corrector.values[layout.stage(period)];
+                self.interior.each_arc(
+                    group,
+                    period,
+                    #[inline(always)]
+                    |arc, terms, point, upper_bound| {
+                        let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
+                        let cost = cost + price_drop(arc, terms, predicted);
+                        let direction =
+                            Predictor::at(point, terms.curvature + self.regularisation, cost)
+                                .corrected(step.mu, price_drop(arc, terms, corrections));
+                        let moved = step.take(point, &direction, upper_bound, running);
+                        gap = moved.add_complementarity(gap);
+                        costs.add_arc(arc, terms, moved.flow);
+                        Some(moved)
+                    },
+                );
+                for (node, price) in prices[..layout.nodes].iter_mut().enumerate() {
+                    let moved = price.add_product(predicted[node] + corrections[node], step.dual);
+                    *price = running.select(moved, *price);
+                }
             }
         }
         // After the last period comes the first.
         for &reservoir in &group.network.cyclic {
-            self.prices[periods * layout.nodes + reservoir] = self.prices[reservoir];
+            self.prices[horizon * layout.nodes + reservoir] = self.prices[reservoir];
         }
         self.gap = running.select(gap, self.gap);
         costs

@@ -7,6 +7,9 @@ use crate::group::{Cancelled, Group};
 use crate::job::{AllowedGap, Outcome};
 use crate::simd::Simd;
 
+/// A lane has broken down once its gap is this many times the least that it has had.
+const DIVERGED: f64 = 1e8;
+
 /// The iterations of one step rule, from the starting point.
 pub struct Iterations<'a, S: Simd> {
     group: &'a Group<'a, S>,
@@ -14,6 +17,7 @@ pub struct Iterations<'a, S: Simd> {
     rule: &'a StepRule,
     /// For each lane, how many it may still take.
     left: Vec<u32>,
+    least_gap: Vec<f64>,
 }
 
 impl<'a, S: Simd> Iterations<'a, S> {
@@ -26,7 +30,13 @@ impl<'a, S: Simd> Iterations<'a, S> {
     ) -> Self {
         barrier.start(group, rule);
         let left = (0..group.jobs.len()).map(|lane| allowed(lane).min(rule.max_iterations));
-        Self { group, barrier, rule, left: left.collect() }
+        Self {
+            group,
+            barrier,
+            rule,
+            left: left.collect(),
+            least_gap: vec![f64::INFINITY; S::LANES],
+        }
     }
 
     /// Whether the lane has used up its iterations, or has broken down.
@@ -54,7 +64,9 @@ impl<'a, S: Simd> Iterations<'a, S> {
                 outcome.sweeps = outcome.sweeps.saturating_add(1);
                 let steps = [step.primal.lane(lane), step.dual.lane(lane)];
                 outcome.trace.row(outcome.sweeps, self.rule.name, objective, gap, &steps);
-                self.left[lane] = if gap.is_finite() { self.left[lane] - 1 } else { 0 };
+                self.least_gap[lane] = self.least_gap[lane].min(gap);
+                let converging = gap < DIVERGED * self.least_gap[lane];
+                self.left[lane] = if converging { self.left[lane] - 1 } else { 0 };
                 gap > allowed_gap(lane, shortage, money) && !self.exhausted(lane)
             });
         }

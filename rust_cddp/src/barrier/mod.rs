@@ -41,6 +41,8 @@ pub struct Barrier<S: Simd> {
     factors: Factors<S>,
     /// The sum of each bound's slack times its multiplier: the duality gap, at a feasible point.
     gap: Lanes<S>,
+    /// What the step rule adds to every arc's curvature in the Newton system.
+    regularisation: f64,
 }
 
 /// Where an iteration led. The point may be out of balance, so none of this is proven.
@@ -59,6 +61,7 @@ impl<S: Simd> Barrier<S> {
             corrector: NodeVector::new(),
             factors: Factors::new(),
             gap: Lanes::splat(simd, 0.0),
+            regularisation: 0.0,
         }
     }
 
@@ -81,14 +84,14 @@ impl<S: Simd> Barrier<S> {
             flows: self.interior.flows(),
             prices: &self.prices,
             value_functions: &self.factors.rows,
-            row_len: self.factors.row_len,
         }
     }
 }
 
 /// The numbers that the workspace holds for each period and lane.
 pub fn period_footprint(network: &Network) -> usize {
-    let (layout, factors) =
-        (&network.layout, network.newton_elimination().factor_len(Part::Interior));
-    2 * layout.arcs.len() + layout.capped_arcs + 3 * layout.nodes + factors
+    let (layout, order) = (&network.layout, network.newton_elimination());
+    let factors = order.factor_len(Part::Interior).div_ceil(order.periods);
+    let arcs = 2 * layout.arcs.len() + layout.capped_arcs;
+    arcs + 3 * layout.nodes + factors.max(layout.value_function_len())
 }

@@ -16,6 +16,8 @@ const FIRST_SUPPLY: f64 = 0.8;
 
 impl<S: Simd> Barrier<S> {
     pub(super) fn start(&mut self, group: &Group<S>, rule: &StepRule) {
+        let scales = group.network.scales;
+        self.regularisation = rule.regularisation * scales.price / scales.volume;
         self.interior.fit(group);
         self.predictor.fit(group);
         self.corrector.fit(group);

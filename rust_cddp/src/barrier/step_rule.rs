@@ -31,26 +31,37 @@ pub struct StepRule {
     /// than `mu`, so the prices `mu / flow` grow, and their rounding can ruin a step. This inflow
     /// holds them down, and vanishes with the gap.
     pub trickle: f64,
+    /// A proximal term on every flow, as a curvature over the typical one. It caps the conductances,
+    /// which multiply the rounding of the prices.
+    pub regularisation: f64,
     /// The iterations after which to give the rule up.
     pub max_iterations: u32,
 }
 
 const MOST_KEPT: f64 = 0.5;
 
-/// Long steps first. They carry no guarantee, so a lane that they fail starts again with short ones.
+/// Long steps first. They carry no guarantee, so a lane that they fail starts again with short ones,
+/// and then with short ones that are also regularised.
 pub const STEP_RULES: [StepRule; 3] = [
     StepRule {
         name: "long",
-        first_mu: 0.001,
-        centring: 0.01,
-        damping: 0.2,
+        first_mu: 3e-4,
+        centring: 0.003,
+        damping: 0.15,
         kept_per_shortfall: 1.5,
         least_kept: 1e-3,
         trickle: 0.0,
+        regularisation: 0.0,
         max_iterations: 60,
     },
     SHORT_STEPS,
-    StepRule { name: "wet", trickle: 1e-3, max_iterations: u32::MAX, ..SHORT_STEPS },
+    StepRule {
+        name: "damped",
+        trickle: 1e-3,
+        regularisation: 1e-8,
+        max_iterations: u32::MAX,
+        ..SHORT_STEPS
+    },
 ];
 
 const SHORT_STEPS: StepRule = StepRule {
@@ -61,6 +72,7 @@ const SHORT_STEPS: StepRule = StepRule {
     kept_per_shortfall: 1.0,
     least_kept: 0.05,
     trickle: 0.0,
+    regularisation: 0.0,
     max_iterations: 120,
 };
 

@@ -1,4 +1,9 @@
 //! The Newton system of the whole horizon: its factors, and the vectors that are solved for.
+//!
+//! It is eliminated in stages of one period or several. The last stage may run past the horizon,
+//! into periods that have no arcs.
+
+use std::ops::Range;
 
 use crate::elimination::{Elimination, Part};
 use crate::group::Group;
@@ -6,38 +11,41 @@ use crate::lanes::Lanes;
 use crate::layout::row;
 use crate::simd::Simd;
 
+/// Each stage's number, counted from the last, and its periods within the horizon.
+#[inline(always)]
+pub fn stages(
+    horizon: usize,
+    order: &Elimination,
+) -> impl DoubleEndedIterator<Item = (usize, Range<usize>)> {
+    let (span, count) = (order.periods, horizon.div_ceil(order.periods));
+    (0..count).map(move |k| (count - 1 - k, k * span..horizon.min(k * span + span)))
+}
+
 pub struct Factors<S: Simd> {
-    /// A row for each period: the factors of its interior or, for an active-set sweep, the next
-    /// period's value function. The last period comes first, so that each sweep runs through them
-    /// in one direction, as the processor's prefetcher expects.
+    /// A row for each stage: the factors of its interior or, for an active-set sweep, the next
+    /// period's value function. The last stage comes first, so that each sweep runs through them in
+    /// one direction, as the processor's prefetcher expects.
     pub rows: Vec<Lanes<S>>,
-    pub row_len: usize,
     /// The factors of the first period's reservoirs.
     pub first: Vec<Lanes<S>>,
 }
 
 impl<S: Simd> Factors<S> {
     pub fn new() -> Self {
-        Self { rows: Vec::new(), row_len: 0, first: Vec::new() }
+        Self { rows: Vec::new(), first: Vec::new() }
     }
 
     pub fn fit(&mut self, group: &Group<S>) {
-        let (order, zero) = (group.network.newton_elimination(), group.splat(0.0));
-        let open = &group.layout().elimination;
-        self.row_len = order.factor_len(Part::Interior).max(open.factor_len(Part::Interior));
-        self.rows.resize(group.network.periods() * self.row_len, zero);
-        self.first.resize(order.factor_len(Part::Reservoirs), zero);
+        let (order, horizon) = (group.network.newton_elimination(), group.network.periods());
+        let factors = horizon.div_ceil(order.periods) * order.factor_len(Part::Interior);
+        let value_functions = horizon * group.layout().value_function_len();
+        self.rows.resize(factors.max(value_functions), group.splat(0.0));
+        self.first.resize(order.factor_len(Part::Reservoirs), group.splat(0.0));
     }
 
     #[inline(always)]
-    pub fn row_mut(&mut self, group: &Group<S>, period: usize) -> &mut [Lanes<S>] {
-        &mut self.rows[row(group.network.periods() - 1 - period, self.row_len)]
-    }
-
-    #[inline(always)]
-    pub fn of(&self, group: &Group<S>, period: usize) -> &[Lanes<S>] {
-        let row = &self.rows[row(group.network.periods() - 1 - period, self.row_len)];
-        &row[..group.network.newton_elimination().factor_len(Part::Interior)]
+    pub fn of(&self, order: &Elimination, stage: usize) -> &[Lanes<S>] {
+        &self.rows[row(stage, order.factor_len(Part::Interior))]
     }
 }
 
@@ -55,62 +63,67 @@ impl<S: Simd> NodeVector<S> {
     pub fn fit(&mut self, group: &Group<S>) {
         let (network, zero) = (group.network, group.splat(0.0));
         self.border.resize(network.cyclic.len(), zero);
-        self.values.resize(network.layout.node_values(network.periods()) + self.border.len(), zero);
+        let periods = network.periods().next_multiple_of(network.newton_elimination().periods);
+        self.values.resize(network.layout.node_values(periods) + self.border.len(), zero);
     }
 
-    /// Forward substitution through a period's interior, which moves its right-hand side on to the
-    /// reservoirs that it starts with.
+    /// Clears the border, and all that lies past the horizon.
     #[inline(always)]
-    pub fn reduce(
-        &mut self,
-        group: &Group<S>,
-        order: &Elimination,
-        period: usize,
-        factors: &[Lanes<S>],
-    ) {
+    pub fn clear_end(&mut self, group: &Group<S>) {
+        self.values[group.network.periods() * group.network.nodes()..].fill(group.splat(0.0));
+        self.border.fill(group.splat(0.0));
+    }
+
+    /// Forward substitution through the interior of the stage that starts at period `first`. It
+    /// moves the right-hand side on to the reservoirs that the stage starts with.
+    #[inline(always)]
+    pub fn reduce(&mut self, order: &Elimination, first: usize, factors: &[Lanes<S>]) {
         self.with_border(
-            group,
-            period,
+            order,
+            first,
             #[inline(always)]
             |stage| order.forward_substitute(Part::Interior, factors, stage),
         );
     }
 
-    /// Solves for the first period's reservoirs, once every period is reduced.
+    /// Solves for the first period's reservoirs, once every stage is reduced.
     #[inline(always)]
-    pub fn solve_first(&mut self, group: &Group<S>, factors: &Factors<S>) {
-        let order = group.network.newton_elimination();
+    pub fn solve_start(&mut self, order: &Elimination, factors: &[Lanes<S>]) {
         self.with_border(
-            group,
+            order,
             0,
             #[inline(always)]
             |stage| {
-                order.forward_substitute(Part::Reservoirs, &factors.first, stage);
-                order.back_substitute(Part::Reservoirs, &factors.first, stage);
+                order.forward_substitute(Part::Reservoirs, factors, stage);
+                order.back_substitute(Part::Reservoirs, factors, stage);
             },
         );
     }
 
-    /// Solves for the rest of a period's stage, given the reservoirs that it starts with.
+    /// Solves for the rest of a stage, given the reservoirs that it starts with.
     #[inline(always)]
-    pub fn solve_period(&mut self, group: &Group<S>, period: usize, factors: &Factors<S>) {
-        let (order, factors) = (group.network.newton_elimination(), factors.of(group, period));
+    pub fn solve(&mut self, order: &Elimination, first: usize, factors: &[Lanes<S>]) {
         self.with_border(
-            group,
-            period,
+            order,
+            first,
             #[inline(always)]
             |stage| order.back_substitute(Part::Interior, factors, stage),
         );
     }
 
-    /// The elimination expects the border straight after the stage, so it is swapped in there for
-    /// as long as `work` takes.
+    /// The elimination expects its border straight after the stage, so the border is swapped in
+    /// there for as long as `work` takes.
     #[inline(always)]
-    fn with_border(&mut self, group: &Group<S>, period: usize, work: impl FnOnce(&mut [Lanes<S>])) {
-        let stage = group.layout().stage(period);
-        let values = &mut self.values[stage.start..stage.end + self.border.len()];
-        values[stage.len()..].swap_with_slice(&mut self.border);
+    fn with_border(
+        &mut self,
+        order: &Elimination,
+        first: usize,
+        work: impl FnOnce(&mut [Lanes<S>]),
+    ) {
+        let values = &mut self.values[first * order.period_nodes..][..order.node_count()];
+        let border = values.len() - order.border_len();
+        values[border..].swap_with_slice(&mut self.border[..order.border_len()]);
         work(values);
-        values[stage.len()..].swap_with_slice(&mut self.border);
+        values[border..].swap_with_slice(&mut self.border[..order.border_len()]);
     }
 }

@@ -1,9 +1,8 @@
 //! The numbers of a stage's Newton system, and their elimination.
 
 use super::ordering::PANEL;
-use super::{Elimination, Part};
+use super::{Branch, Elimination, Part};
 use crate::lanes::Lanes;
-use crate::layout::Arc;
 use crate::simd::{Simd, vectorized};
 
 /// The conductance that makes two nodes one. It is 2^300, so that multiplying by it is exact.
@@ -46,17 +45,25 @@ impl<S: Simd> Laplacian<S> {
     /// Adds an arc's `c (y[s] - g y[d])^2` to the quadratic form. In terms of an edge and two leaks,
     /// that is `c g (y[s] - y[d])^2 + c (1 - g) y[s]^2 - c g (1 - g) y[d]^2`.
     #[inline(always)]
-    pub fn connect(&mut self, arc: &Arc, edge: usize, gain: f64, conductance: Lanes<S>) {
+    pub fn connect(&mut self, branch: Branch, gain: f64, conductance: Lanes<S>) {
+        let (source, destination) = (branch.source as usize, branch.destination as usize);
+        let edge = branch.edge as usize;
         if gain == 0.0 {
-            self.leaks[arc.source] += conductance;
+            self.leaks[source] += conductance;
         } else if gain == 1.0 {
             self.edges[edge] += conductance;
         } else {
             let lost = conductance * (1.0 - gain);
             self.edges[edge] = self.edges[edge].add_product(conductance, gain);
-            self.leaks[arc.source] = self.leaks[arc.source].add_product(lost, ROUND_UP);
-            self.leaks[arc.destination] = self.leaks[arc.destination].sub_product(lost, gain);
+            self.leaks[source] = self.leaks[source].add_product(lost, ROUND_UP);
+            self.leaks[destination] = self.leaks[destination].sub_product(lost, gain);
         }
+    }
+
+    /// Makes an arc's two ends one.
+    #[inline(always)]
+    pub fn short_circuit(&mut self, branch: Branch) {
+        self.connect(branch, 1.0, Lanes::splat(self.simd, SHORT_CIRCUIT));
     }
 
     /// Makes each border node one with its reservoir, once the first period's interior is gone.

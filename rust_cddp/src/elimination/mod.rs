@@ -16,6 +16,9 @@
 //! function of the storage that the period starts with, as the inverse of its Hessian. Eliminating
 //! stage after stage is thus the Riccati recursion of DDP's backward sweep.
 //!
+//! With many reservoirs that dense block is most of the work. A stage can then span several periods,
+//! so that the block is formed only between stages, and the order within one cuts across time.
+//!
 //! A cyclic reservoir joins the last period to the first. It gets a *border* node, which stands for
 //! it in the first period, and which every stage keeps to the end beside its own reservoirs.
 
@@ -59,8 +62,35 @@ pub struct Elimination {
     future_edges: Vec<usize>,
     /// For each border node, the place in that order of the edge to its reservoir.
     border_edges: Vec<usize>,
-    /// Each arc's edge. An arc that leaves the basin has a spare one, which nothing reads.
-    pub arc_edges: Vec<usize>,
+    /// One for each arc of each of its periods.
+    pub branches: Vec<Branch>,
+    /// The periods that its stage spans.
+    pub periods: usize,
+    pub period_nodes: usize,
+}
+
+/// An arc's place in the matrix. One that leaves the basin has a spare edge, which nothing reads.
+#[derive(Clone, Copy, Debug)]
+pub struct Branch {
+    source: u32,
+    destination: u32,
+    edge: u32,
+}
+
+/// What to eliminate.
+#[derive(Clone, Copy)]
+pub struct Stage<'a> {
+    /// In each period.
+    pub nodes: usize,
+    pub reservoirs: usize,
+    /// Each arc's two nodes in the first period.
+    pub ends: &'a [(usize, usize)],
+    pub periods: usize,
+    /// The reservoirs that get a border node.
+    pub cyclic: &'a [usize],
+    /// Whether the stage's own reservoirs go last, to give a value function. If not, there is less
+    /// fill-in, and only [`Part::Whole`] has a meaning.
+    pub reservoirs_last: bool,
 }
 
 /// Which pivots to work through.
@@ -74,10 +104,15 @@ pub enum Part {
 }
 
 impl Elimination {
-    /// `ends` holds each arc's two nodes, and `cyclic` the reservoirs that get a border node.
-    pub fn new(nodes: usize, reservoirs: usize, cyclic: &[usize], ends: &[(usize, usize)]) -> Self {
+    pub fn new(stage: Stage) -> Self {
+        let Stage { reservoirs, periods, cyclic, .. } = stage;
+        let in_period = |first: usize| stage.ends.iter().map(move |(i, j)| (first + i, first + j));
+        let ends: Vec<_> =
+            (0..periods).flat_map(|period| in_period(period * stage.nodes)).collect();
+        let nodes = periods * stage.nodes;
         let count = nodes + reservoirs + cyclic.len();
-        let own: Vec<_> = (0..reservoirs).chain(nodes + reservoirs..count).collect();
+        let own = (0..reservoirs).chain(nodes + reservoirs..count);
+        let own: Vec<_> = own.filter(|_| stage.reservoirs_last).collect();
         let next: Vec<_> = (nodes..count).collect();
         let mut adjacent = vec![FixedBitSet::with_capacity(count); count];
         for (i, j) in ends.iter().copied().chain(pairs(&own)).chain(pairs(&next)) {
@@ -90,8 +125,7 @@ impl Elimination {
         last.extend(own);
 
         let turns = turns(adjacent, &last);
-        let spare: usize = turns.iter().map(|turn| turn.neighbours.len()).sum();
-        let mut edge_table = vec![spare as u32; count * count];
+        let mut edge_table = vec![0; count * count];
         let (mut pivots, mut neighbours) = (Vec::new(), Vec::new());
         for Turn { node, neighbours: around, rest_of_panel } in turns {
             let first = neighbours.len();
@@ -121,11 +155,39 @@ impl Elimination {
         }
         let edge = |(i, j): (usize, usize)| edge_table[i * count + j] as usize;
         let future_edges = pairs(&next).map(edge).collect();
-        let arc_edges = ends.iter().copied().map(edge).collect();
+        let branch = |&(i, j): &(usize, usize)| {
+            let edge = if i == j { neighbours.len() } else { edge((i, j)) };
+            Branch { source: i as u32, destination: j as u32, edge: edge as u32 }
+        };
+        let branches = ends.iter().map(branch).collect();
         let pairs_before = |row: usize| row * (2 * next.len() - row - 1) / 2;
         let border_edge = |(b, &r): (usize, &usize)| pairs_before(r) + reservoirs + b - r - 1;
         let border_edges = cyclic.iter().enumerate().map(border_edge).collect();
-        Self { nodes, reservoirs, pivots, neighbours, joins, future_edges, border_edges, arc_edges }
+        Self {
+            nodes,
+            reservoirs,
+            pivots,
+            neighbours,
+            joins,
+            future_edges,
+            border_edges,
+            branches,
+            periods,
+            period_nodes: stage.nodes,
+        }
+    }
+
+    /// About the multiplications of a factorisation, for each period. A factor counts as several,
+    /// since it is stored, and then fetched by each substitution.
+    pub fn work(&self) -> usize {
+        const PER_FACTOR: usize = 12;
+        let degrees = self.part(Part::Interior).iter().map(|pivot| pivot.edges.len());
+        degrees.map(|d| d * d / 2 + PER_FACTOR * (d + 1)).sum::<usize>() / self.periods
+    }
+
+    #[inline(always)]
+    pub fn node_count(&self) -> usize {
+        self.pivots.len()
     }
 
     #[inline(always)]

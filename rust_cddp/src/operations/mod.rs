@@ -7,6 +7,7 @@ mod least_money;
 mod optimal;
 mod plain;
 mod rolling;
+mod schedules;
 
 use crate::barrier::{Barrier, period_footprint};
 use crate::batch::{Task, spread};

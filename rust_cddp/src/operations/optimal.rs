@@ -2,7 +2,8 @@
 
 use super::Outcomes;
 use super::least_money::with_least_money;
-use crate::active::{end_storage, forward_round_cycle, keep_water};
+use super::schedules::with_water_kept;
+use crate::active::{end_storage, forward_round_cycle};
 use crate::barrier::{Barrier, Iterations, STEP_RULES};
 use crate::bound::Bound;
 use crate::group::Group;
@@ -21,9 +22,10 @@ pub fn operate<S: Simd>(
     barrier: &mut Barrier<S>,
     settings: &Settings,
 ) -> Outcomes {
-    with_least_money(group, settings, &mut |group, lanes, allowed_gap| {
+    let outcomes = with_least_money(group, settings, &mut |group, lanes, allowed_gap| {
         solve(group, barrier, settings, lanes, allowed_gap)
-    })
+    })?;
+    Ok(with_water_kept(group, outcomes))
 }
 
 fn solve<S: Simd>(
@@ -52,12 +54,10 @@ fn solve<S: Simd>(
             let nominal = iterations.nominal();
             let sweep = forward_round_cycle(group, &nominal, group.mask(&open), &mut flows);
             let bound = Bound::prove(group, &nominal, &settings.probes);
-            keep_water(group, &mut flows);
             group.check()?;
 
             let objective = group.objective(sweep.costs);
-            let start =
-                end_storage(group, if flows.is_empty() { &sweep.last_flows } else { &flows });
+            let start = end_storage(group, &sweep.last_flows);
             open.retain(|&lane| {
                 let (outcome, weight) = (&mut outcomes[lane], group.toll_weight.lane(lane));
                 let best = outcome.objective(weight);

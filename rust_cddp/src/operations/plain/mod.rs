@@ -7,7 +7,8 @@ mod start;
 
 use super::Outcomes;
 use super::least_money::with_least_money;
-use crate::active::{self, Nominal, StageQp, keep_water};
+use super::schedules::with_water_kept;
+use crate::active::{self, Nominal, StageQp};
 use crate::barrier::Barrier;
 use crate::bound::Bound;
 use crate::elimination::final_value_function;
@@ -33,7 +34,10 @@ pub fn check(job: &Job, _: &Settings) -> Result<(), InvalidInput> {
 }
 
 pub fn operate<S: Simd>(group: &Group<S>, _: &mut Barrier<S>, settings: &Settings) -> Outcomes {
-    with_least_money(group, settings, &mut |group, lanes, gap| solve(group, settings, lanes, gap))
+    let solve = &mut |group: &Group<S>, lanes: &[usize], gap: AllowedGap| {
+        solve(group, settings, lanes, gap)
+    };
+    Ok(with_water_kept(group, with_least_money(group, settings, solve)?))
 }
 
 fn solve<S: Simd>(
@@ -47,8 +51,7 @@ fn solve<S: Simd>(
     let mut flows = group.zeros(periods * layout.arcs.len());
     let mut trial = flows.clone();
     let mut prices = group.zeros(layout.node_values(periods));
-    let row_len = layout.elimination.value_len() + layout.reservoirs;
-    let mut values = group.zeros(periods * row_len);
+    let mut values = group.zeros(periods * layout.value_function_len());
     let mut costs = start::standard_policy(group, &mut flows)?;
     let mut proximal_step = group.splat(FIRST_STEP);
     let mut idle = vec![0; group.jobs.len()];
@@ -56,13 +59,8 @@ fn solve<S: Simd>(
 
     while !open.is_empty() {
         backward(group, &flows, proximal_step, &mut prices, &mut values);
-        let nominal = Nominal {
-            flows: &flows,
-            prices: &prices,
-            value_functions: &values,
-            row_len,
-            proximal_step,
-        };
+        let nominal =
+            Nominal { flows: &flows, prices: &prices, value_functions: &values, proximal_step };
         let tried = active::forward(group, &nominal, &group.initial, periods, &mut trial).costs;
         let bound = Bound::prove(group, &nominal, &settings.probes);
         group.check()?;
@@ -88,7 +86,6 @@ fn solve<S: Simd>(
         });
     }
     if settings.schedules {
-        keep_water(group, &mut flows);
         for &lane in lanes {
             outcomes[lane].set_schedule(lane, costs, &flows);
         }
@@ -109,9 +106,10 @@ fn backward<S: Simd>(
         group.simd,
         #[inline(always)]
         || {
-            let mut stage = StageQp::new(group.simd, layout, group.stop);
+            let mut stage =
+                StageQp::with_order(group.simd, layout, &layout.elimination, group.stop);
             let mut value = final_value_function(&layout.elimination, group.splat(1.0));
-            let row_len = value.len() + layout.reservoirs;
+            let row_len = layout.value_function_len();
             let mut stored = group.initial.clone();
             for (later_periods, period) in (0..group.network.periods()).rev().enumerate() {
                 if group.stopped() {
@@ -126,7 +124,7 @@ fn backward<S: Simd>(
                 let future = &mut value_functions[row(later_periods, row_len)];
                 future[..value.len()].copy_from_slice(&value);
                 group.carry_over(period, &flows[row(period, arcs)], &mut future[value.len()..]);
-                let nominal = Nominal { flows, prices, value_functions, row_len, proximal_step };
+                let nominal = Nominal { flows, prices, value_functions, proximal_step };
                 let solved = nominal.solve_stage(group, period, &stored, &mut stage);
                 let future = nominal.future(group, period);
                 stage.value_function(group.network.terms(period), &future, &mut value);
