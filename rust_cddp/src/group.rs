@@ -20,6 +20,10 @@ const FLOW_BOUND_MARGIN: f64 = 4.0;
 /// A limit this many times the basin's water is a way of writing "no limit".
 const AS_GOOD_AS_UNLIMITED: f64 = 1e7;
 
+/// A network of up to this many nodes asks whether to stop once in this many periods.
+const SMALL_NETWORK: usize = 32;
+const STOP_INTERVAL: usize = 64;
+
 #[derive(Clone)]
 pub struct Group<'a, S: Simd> {
     pub simd: S,
@@ -212,8 +216,15 @@ impl<'a, S: Simd> Group<'a, S> {
         if self.stopped() { Err(Cancelled) } else { Ok(()) }
     }
 
-    /// Sweeps ask in every period, which takes a tenth of a second with hundreds of reservoirs.
-    /// One that ends early leaves nonsense behind, so call `check` before trusting a result.
+    /// Whether a sweep should end at its `step`. Asking takes a share of a small network's period,
+    /// so it asks only now and then; a period of hundreds of reservoirs takes a tenth of a second.
+    /// A sweep that ends early leaves nonsense behind, so call `check` before trusting a result.
+    #[inline(always)]
+    pub fn stops_at(&self, step: usize) -> bool {
+        (step.is_multiple_of(STOP_INTERVAL) || self.layout().nodes > SMALL_NETWORK)
+            && self.stopped()
+    }
+
     #[inline(always)]
     pub fn stopped(&self) -> bool {
         (self.stop)()

@@ -201,7 +201,8 @@ def test_a_cyclic_reservoir_carries_the_last_flood_to_the_first_drought(method):
     case = by_hand([[0, 0], [12, 0]], arcs)
     outcome = solve([case], method=method, look_ahead=2, schedules=True)
     assert outcome["shortage"][0] == pytest.approx(1, rel=1e-5)
-    assert outcome["start_storage"][0, 0] == outcome["flows"][0].reshape(2, -1)[-1, 0] == 6
+    assert outcome["start_storage"][0, 0] == outcome["flows"][0].reshape(2, -1)[-1, 0]
+    assert outcome["start_storage"][0, 0] == pytest.approx(6)
     if method == "smoothed":
         # The shortage is (4 - 3 size)^2, and the first storage is no longer given.
         assert outcome["size_prices"][0, 0] == pytest.approx(6, rel=1e-3)

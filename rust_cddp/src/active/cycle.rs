@@ -12,8 +12,10 @@ use crate::group::Group;
 use crate::lanes::{Lanes, Mask};
 use crate::simd::Simd;
 
-/// The cycle is closed within this share of the storage plus the typical volume.
+/// The cycle is closed within this share of the sum of the last period's flows.
 const CLOSURE: f64 = 1e-12;
+/// A nominal storage under this share of the typical volume is only the barrier's distance from 0.
+const EMPTY: f64 = 1e-10;
 /// An excess under this share of the flow bound is the stage QPs' rounding, and not worth a lap.
 const LEAST_EXCESS: f64 = 1e-10;
 /// After a sweep that ends short, the start is lowered by a multiple of the deficit: first this
@@ -52,17 +54,18 @@ pub fn forward_round_cycle<S: Simd>(
     let periods = group.network.periods();
     let mut start = end_storage(group, nominal.flows);
     for (start, (arc, terms, size)) in start.iter_mut().zip(group.arcs(periods - 1)) {
-        *start = start.max(0.0).min(limit(arc, terms, size));
+        let empty = start.less_than(EMPTY * group.network.scales.volume);
+        *start = empty.select(0.0, start.max(0.0).min(limit(arc, terms, size)));
     }
     let (mut attempts, mut back_off) = (0, BACK_OFF);
     loop {
         let mut sweep = forward(group, nominal, &initial_storage(group, &start), periods, schedule);
+        let tolerance = sweep.last_flows.iter().fold(group.splat(0.0), |sum, &x| sum + x) * CLOSURE;
         attempts += 1;
         let mut open = Mask::splat(group.simd, false);
         for &r in &group.network.cyclic {
             let deficit = start[r] - sweep.last_flows[r];
-            let short =
-                wanted & deficit.greater_than((start[r] + group.network.scales.volume) * CLOSURE);
+            let short = wanted & deficit.greater_than(tolerance);
             start[r] = short.select((start[r] - deficit * back_off).max(0.0), start[r]);
             open = open | short;
         }

@@ -158,7 +158,7 @@ fn sweep<S: Simd>(
                 for extra in &*extra {
                     active = active | extra.greater_than(0.0);
                 }
-                if !active.any() || group.stopped() {
+                if !active.any() || group.stops_at(period) {
                     break;
                 }
                 let flows = &mut schedule[row(period, rearranged.len())];

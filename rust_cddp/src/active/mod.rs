@@ -113,7 +113,7 @@ pub fn forward<S: Simd>(
             let mut stored = initial.to_vec();
             let (mut costs, mut failed_periods) = (Costs::zero(group.simd), group.splat(0.0));
             for period in 0..periods {
-                if group.stopped() {
+                if group.stops_at(period) {
                     break;
                 }
                 let failed = !nominal.solve_stage(group, period, &stored, &mut stage);

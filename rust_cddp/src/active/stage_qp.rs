@@ -41,6 +41,8 @@ const LEAK_FLOOR: f64 = 1e-18;
 /// Nodes that the working set ties together share their rounding errors, and then a small one cannot
 /// meet its own tolerance. A relaxed balance allows each this many times the whole stage's.
 const RELAXATION: f64 = 10.0;
+/// A solve that takes more iterations than this starts to ask whether to stop.
+const USUAL_ITERATIONS: usize = 4;
 /// The iterations after which to give up, as a multiple of those after which to relax.
 const GIVE_UP: usize = 8;
 /// A price drop under this share of the prices' step is rounding. Among nodes that are cut off and
@@ -164,7 +166,8 @@ impl<'a, S: Simd> StageQp<'a, S> {
                     self.leak.less_than(first_leak * LEAK_FOR_RELAXING).select(relaxed, 0.0);
             }
             let solved = self.balance(terms, relaxation);
-            if !(!solved).any() || iteration == GIVE_UP * relax_after || (self.stop)() {
+            let stopped = iteration >= USUAL_ITERATIONS && (self.stop)();
+            if !(!solved).any() || iteration == GIVE_UP * relax_after || stopped {
                 self.snap_to_bounds();
                 return solved;
             }

@@ -44,7 +44,7 @@ impl<S: Simd> Barrier<S> {
             #[inline(always)]
             || {
                 for (stage, periods) in stages(group.network.periods(), order).rev() {
-                    if group.stopped() {
+                    if group.stops_at(stage) {
                         break;
                     }
                     self.corrector.reduce(order, periods.start, self.factors.of(order, stage));
@@ -59,12 +59,13 @@ impl<S: Simd> Barrier<S> {
         let leak = group.conductance_scale() * LEAK;
         let highest_price = group.price_scale() * network.scales.price_spread;
         let trickle = self.gap * (rule.trickle / network.bounds() as f64) / highest_price;
+        let trickle = (rule.trickle > 0.0).then_some(trickle);
         let mut laplacian = Laplacian::new(group.simd, order);
         let mut future = final_value_function(order, leak);
         self.predictor.clear_end(group);
 
         for (stage, periods) in stages(network.periods(), order).rev() {
-            if group.stopped() {
+            if group.stops_at(stage) {
                 break;
             }
             laplacian.reset(order, &future, leak);
@@ -100,7 +101,7 @@ impl<S: Simd> Barrier<S> {
         group.carry_over(periods - 1, last_flows, end);
 
         for (later_periods, period) in (0..periods).rev().enumerate() {
-            if group.stopped() {
+            if group.stops_at(period) {
                 break;
             }
             // What is left of the next period's right-hand side is the storage that it expects.
@@ -110,7 +111,7 @@ impl<S: Simd> Barrier<S> {
             kept[future.len()..].copy_from_slice(centre);
 
             laplacian.reset(order, &future, leak);
-            self.assemble(group, period, &order.branches, group.splat(0.0), &mut laplacian);
+            self.assemble(group, period, &order.branches, None, &mut laplacian);
             laplacian.eliminate(order, Part::Interior, &mut factors);
             self.predictor.reduce(order, period, &factors);
             laplacian.value_function(order, &mut future);
@@ -125,7 +126,7 @@ impl<S: Simd> Barrier<S> {
         group: &Group<S>,
         period: usize,
         branches: &[Branch],
-        trickle: Lanes<S>,
+        trickle: Option<Lanes<S>>,
         laplacian: &mut Laplacian<S>,
     ) {
         let layout = group.layout();
@@ -133,16 +134,21 @@ impl<S: Simd> Barrier<S> {
         let rhs = &mut self.predictor.values[layout.stage(period)];
         let stored = if period == 0 { &group.initial[..] } else { &[] };
         group.water(period, stored, &mut rhs[..layout.nodes]);
-        for (side, &has_river) in rhs.iter_mut().zip(&layout.has_river) {
-            *side = if has_river { -*side - trickle } else { -*side };
+        for side in &mut rhs[..layout.nodes] {
+            *side = -*side;
         }
-        let mut a = 0;
+        if let Some(trickle) = trickle {
+            for (side, _) in rhs.iter_mut().zip(&layout.has_river).filter(|(_, river)| **river) {
+                *side -= trickle;
+            }
+        }
+        let (mut a, regularisation) = (0, self.regularisation);
         self.interior.each_arc(
             group,
             period,
             #[inline(always)]
             |arc, terms, point, _| {
-                let conductance = point.conductance(terms.curvature + self.regularisation);
+                let conductance = point.conductance(terms.curvature + regularisation);
                 let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
                 laplacian.connect(branches[a], terms.gain, conductance);
                 add_outflow(arc, terms, point.flow.sub_product(conductance, cost), rhs);

@@ -39,13 +39,13 @@ impl<S: Simd> Barrier<S> {
         let mu = self.gap * (rule.centring / group.network.bounds() as f64);
         // The extremes, over all flows and slacks, of the predictor's step over the present value.
         let (mut least, mut most) = (zero, zero);
-        let order = group.network.newton_elimination();
+        let (order, regularisation) = (group.network.newton_elimination(), self.regularisation);
         self.predictor.solve_start(order, &self.factors.first);
         self.corrector.values[..layout.reservoirs].fill(zero);
         self.corrector.clear_end(group);
 
         for (stage, periods) in stages(group.network.periods(), order) {
-            if group.stopped() {
+            if group.stops_at(stage) {
                 break;
             }
             self.predictor.solve(order, periods.start, self.factors.of(order, stage));
@@ -62,7 +62,7 @@ impl<S: Simd> Barrier<S> {
                         let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
                         let cost = cost + price_drop(arc, terms, price_steps);
                         let predictor =
-                            Predictor::at(point, terms.curvature + self.regularisation, cost);
+                            Predictor::at(point, terms.curvature + regularisation, cost);
                         let (mut low, mut high) =
                             (predictor.step_over_flow, predictor.step_over_flow);
                         if point.capped {
@@ -85,11 +85,11 @@ impl<S: Simd> Barrier<S> {
     fn sweep_corrector(&mut self, group: &Group<S>, step: Step<S>, running: Mask<S>) -> Costs<S> {
         let (layout, horizon) = (group.layout(), group.network.periods());
         let (mut gap, mut costs) = (group.splat(0.0), Costs::zero(group.simd));
-        let order = group.network.newton_elimination();
+        let (order, regularisation) = (group.network.newton_elimination(), self.regularisation);
         self.corrector.solve_start(order, &self.factors.first);
 
         for (stage, periods) in stages(horizon, order) {
-            if group.stopped() {
+            if group.stops_at(stage) {
                 break;
             }
             self.corrector.solve(order, periods.start, self.factors.of(order, stage));
@@ -105,7 +105,7 @@ impl<S: Simd> Barrier<S> {
                         let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
                         let cost = cost + price_drop(arc, terms, predicted);
                         let direction =
-                            Predictor::at(point, terms.curvature + self.regularisation, cost)
+                            Predictor::at(point, terms.curvature + regularisation, cost)
                                 .corrected(step.mu, price_drop(arc, terms, corrections));
                         let moved = step.take(point, &direction, upper_bound, running);
                         gap = moved.add_complementarity(gap);

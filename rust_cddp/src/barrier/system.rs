@@ -121,6 +121,9 @@ impl<S: Simd> NodeVector<S> {
         work: impl FnOnce(&mut [Lanes<S>]),
     ) {
         let values = &mut self.values[first * order.period_nodes..][..order.node_count()];
+        if order.border_len() == 0 {
+            return work(values);
+        }
         let border = values.len() - order.border_len();
         values[border..].swap_with_slice(&mut self.border[..order.border_len()]);
         work(values);

@@ -109,7 +109,7 @@ impl<S: Simd> Bound<S> {
         let mut water = group.zeros(layout.nodes);
 
         for period in (0..group.network.periods()).rev() {
-            if group.stopped() {
+            if group.stops_at(period) {
                 break;
             }
             prices.copy_within(..layout.reservoirs, layout.nodes);

@@ -112,7 +112,7 @@ fn backward<S: Simd>(
             let row_len = layout.value_function_len();
             let mut stored = group.initial.clone();
             for (later_periods, period) in (0..group.network.periods()).rev().enumerate() {
-                if group.stopped() {
+                if group.stops_at(period) {
                     break;
                 }
                 match period.checked_sub(1) {
