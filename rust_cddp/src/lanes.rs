@@ -151,11 +151,18 @@ impl<S: Simd> Mask<S> {
         like.with(self.simd.select(self.bits, if_true, if_false))
     }
 
+    /// `select`, for a result that is stored where `old` came from. The compiler would make that a
+    /// masked store, which is several times slower on AMD processors; adding 0 prevents it.
+    #[inline(always)]
+    pub fn update(self, new: impl Operand<S>, old: Lanes<S>) -> Lanes<S> {
+        self.select(new, old) + 0.0
+    }
+
     /// Overwrites `values` with `new` in the lanes that are true.
     #[inline(always)]
     pub fn copy(self, new: &[Lanes<S>], values: &mut [Lanes<S>]) {
         for (value, &new) in values.iter_mut().zip(new) {
-            *value = self.select(new, *value);
+            *value = self.update(new, *value);
         }
     }
 

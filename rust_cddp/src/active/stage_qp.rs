@@ -177,7 +177,7 @@ impl<'a, S: Simd> StageQp<'a, S> {
             order.forward_substitute(Part::Whole, &self.factors, &mut self.rhs);
             order.back_substitute(Part::Whole, &self.factors, &mut self.rhs);
             let length = self.ratio_test(terms);
-            self.advance(length, solved);
+            self.advance(length, !solved);
             let shrunk = self.leak * LEAK_SHRINKAGE;
             // If the regularisation has reached its floor, reset it.
             let shrunk = shrunk.less_than(first_leak * LEAK_FLOOR).select(first_leak, shrunk);
@@ -304,23 +304,22 @@ impl<'a, S: Simd> StageQp<'a, S> {
     fn snap_to_bounds(&mut self) {
         for ((flow, arc), &margin) in self.flows.iter_mut().zip(&self.arcs).zip(&self.margins) {
             let near = (margin * MARGIN.recip()).min((arc.upper - arc.lower) * SNAP);
-            *flow = flow.less_than(arc.lower + near).select(arc.lower, *flow);
-            *flow = flow.greater_than(arc.upper - near).select(arc.upper, *flow);
+            *flow = flow.less_than(arc.lower + near).update(arc.lower, *flow);
+            *flow = flow.greater_than(arc.upper - near).update(arc.upper, *flow);
         }
     }
 
-    /// Takes `length` of the price step, in the lanes that are not yet `solved`.
+    /// Takes `length` of the price step, in the `running` lanes.
     #[inline(always)]
-    fn advance(&mut self, length: Lanes<S>, solved: Mask<S>) {
+    fn advance(&mut self, length: Lanes<S>, running: Mask<S>) {
         for (arc, &slope) in self.arcs.iter_mut().zip(&self.slopes) {
-            arc.unclipped = solved.select(arc.unclipped, arc.unclipped.add_product(slope, length));
+            arc.unclipped = running.update(arc.unclipped.add_product(slope, length), arc.unclipped);
         }
         for (change, &step) in self.price_changes.iter_mut().zip(&self.rhs) {
-            *change = solved.select(*change, change.add_product(step, length));
+            *change = running.update(change.add_product(step, length), *change);
         }
-        for future_residual in &mut self.future_residual {
-            *future_residual = solved
-                .select(*future_residual, future_residual.sub_product(*future_residual, length));
+        for residual in &mut self.future_residual {
+            *residual = running.update(residual.sub_product(*residual, length), *residual);
         }
     }
 }

@@ -115,7 +115,7 @@ impl<S: Simd> Barrier<S> {
                 );
                 for (node, price) in prices[..layout.nodes].iter_mut().enumerate() {
                     let moved = price.add_product(predicted[node] + corrections[node], step.dual);
-                    *price = running.select(moved, *price);
+                    *price = running.update(moved, *price);
                 }
             }
         }
@@ -123,7 +123,7 @@ impl<S: Simd> Barrier<S> {
         for &reservoir in &group.network.cyclic {
             self.prices[horizon * layout.nodes + reservoir] = self.prices[reservoir];
         }
-        self.gap = running.select(gap, self.gap);
+        self.gap = running.update(gap, self.gap);
         costs
     }
 }

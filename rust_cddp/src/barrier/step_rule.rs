@@ -122,10 +122,10 @@ impl<S: Simd> Step<S> {
         let upper = upper_dual.add_product(direction.upper_dual, self.dual);
         Point {
             capped,
-            flow: running.select(moved, flow),
-            lower_dual: running.select(lower.max(lower_dual * self.kept), lower_dual),
+            flow: running.update(moved, flow),
+            lower_dual: running.update(lower.max(lower_dual * self.kept), lower_dual),
             slack: upper_bound - moved,
-            upper_dual: running.select(upper.max(upper_dual * self.kept), upper_dual),
+            upper_dual: running.update(upper.max(upper_dual * self.kept), upper_dual),
         }
     }
 }

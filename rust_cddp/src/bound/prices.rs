@@ -29,7 +29,7 @@ pub fn lower_idle_prices<S: Simd>(
         let mut changed = Mask::splat(group.simd, false);
         for ((price, &best), &water) in prices.iter_mut().zip(&*best_use).zip(water) {
             let idle = !water.abs().greater_than(0.0) & best.less_than(*price);
-            *price = idle.select(best, *price);
+            *price = idle.update(best, *price);
             changed = changed | idle;
         }
         if !changed.any() {
@@ -67,7 +67,7 @@ pub fn raise_prices<S: Simd>(
                     let inexact =
                         Mask::splat(group.simd, terms.gain != 1.0) | toll.abs().greater_than(0.0);
                     let raised = inexact.select(rounded_up, even);
-                    prices[arc.source] = gains.select(raised, prices[arc.source]);
+                    prices[arc.source] = gains.update(raised, prices[arc.source]);
                     changed = changed | gains;
                 }
             }
