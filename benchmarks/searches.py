@@ -82,9 +82,10 @@ def measure_futures(study: Study) -> None:
 
 
 def measure_many_sizes() -> None:
-    plan = basinplan.plan(with_search(river_basin(30), tolerance=1e-3), front_only=True, threads=2)
+    study = with_search(river_basin(30, years=10), tolerance=1e-3)
+    plan = basinplan.plan(study, front_only=True, threads=2)
     print_table(
-        "Thirty convex sizes to a tolerance of 0.001, synthetic, two threads",
+        "Thirty convex sizes over ten years to a gap of 0.001, synthetic, two threads",
         ("Seconds", "Solves", "Gap", "Stop reason"),
         [(plan.seconds, plan.solves, plan.front_gap, plan.stop_reason)],
     )
