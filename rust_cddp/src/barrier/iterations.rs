@@ -52,6 +52,8 @@ impl<'a, S: Simd> Iterations<'a, S> {
         allowed_gap: AllowedGap,
         outcomes: &mut [Outcome],
     ) -> Result<(), Cancelled> {
+        // A stop may have cut the start short.
+        self.group.check()?;
         let mut running: Vec<_> = lanes.iter().copied().filter(|&k| !self.exhausted(k)).collect();
         while !running.is_empty() {
             let progress = self.barrier.iterate(self.group, self.rule, self.group.mask(&running));

@@ -11,6 +11,9 @@ use crate::lanes::Lanes;
 use crate::layout::row;
 use crate::simd::Simd;
 
+/// The factors that are set up between two looks for a stop.
+const FILLED_AT_ONCE: usize = 1 << 18;
+
 /// Each stage's number, counted from the last, and its periods within the horizon.
 #[inline(always)]
 pub fn stages(
@@ -39,7 +42,13 @@ impl<S: Simd> Factors<S> {
         let (order, horizon) = (group.network.newton_elimination(), group.network.periods());
         let factors = horizon.div_ceil(order.periods) * order.factor_len(Part::Interior);
         let value_functions = horizon * group.layout().value_function_len();
-        self.rows.resize(factors.max(value_functions), group.splat(0.0));
+        // Filling a gigabyte of fresh memory takes a second, so a stop leaves the rows short.
+        let wanted = factors.max(value_functions);
+        self.rows.truncate(wanted);
+        self.rows.reserve_exact(wanted - self.rows.len());
+        while self.rows.len() < wanted && !group.stopped() {
+            self.rows.resize(wanted.min(self.rows.len() + FILLED_AT_ONCE), group.splat(0.0));
+        }
         self.first.resize(order.factor_len(Part::Reservoirs), group.splat(0.0));
     }
 
