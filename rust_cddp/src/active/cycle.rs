@@ -12,7 +12,8 @@ use crate::group::Group;
 use crate::lanes::{Lanes, Mask};
 use crate::simd::Simd;
 
-/// The cycle is closed within this share of the sum of the last period's flows.
+/// The cycle is closed within this share of the storage plus the typical volume or, if that is
+/// less, of the sum of the last period's flows.
 const CLOSURE: f64 = 1e-12;
 /// A nominal storage under this share of the typical volume is only the barrier's distance from 0.
 const EMPTY: f64 = 1e-10;
@@ -60,11 +61,12 @@ pub fn forward_round_cycle<S: Simd>(
     let (mut attempts, mut back_off) = (0, BACK_OFF);
     loop {
         let mut sweep = forward(group, nominal, &initial_storage(group, &start), periods, schedule);
-        let tolerance = sweep.last_flows.iter().fold(group.splat(0.0), |sum, &x| sum + x) * CLOSURE;
+        let last_total = sweep.last_flows.iter().fold(group.splat(0.0), |sum, &x| sum + x);
         attempts += 1;
         let mut open = Mask::splat(group.simd, false);
         for &r in &group.network.cyclic {
             let deficit = start[r] - sweep.last_flows[r];
+            let tolerance = (start[r] + group.network.scales.volume).min(last_total) * CLOSURE;
             let short = wanted & deficit.greater_than(tolerance);
             start[r] = short.select((start[r] - deficit * back_off).max(0.0), start[r]);
             open = open | short;
