@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 CRATE := --manifest-path rust_cddp/Cargo.toml
 SOLVER := $(shell find rust_cddp/src -name '*.rs') rust_cddp/Cargo.toml rust_cddp/Cargo.lock
 
-PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# Many tests wait for a server, so two cores keep three processes busy.
+PYTEST := -m pytest --numprocesses 3 --dist loadfile
 # These reach every library.
 FLOOR_TESTS := tests/compatibility tests/study tests/records tests/report/test_folder.py \
 	tests/service/test_calls.py tests/service/test_access.py
@@ -20,12 +21,13 @@ test: install $(VENV)/.group-test $(VENV)/.group-generator
 	cargo test --locked $(CRATE)
 	$(BIN)/python $(PYTEST)
 
-# The wheel on another Python, with the newest of every library.
+# The wheel on another Python, with the newest of every library. The reference cases are left out,
+# which saves time and shows that the tests pass without them.
 NEWEST_PYTHON ?= $(PYTHON)
 test-newest: $(VENV)/.wheel
 	$(BIN)/uv venv --quiet --clear --python $(NEWEST_PYTHON) $(VENV)/newest
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(VENV)/newest --upgrade --group test $(VENV)/wheel/*.whl
-	$(VENV)/newest/bin/python $(PYTEST)
+	BASINPLAN_TEST_DATA=$(VENV)/newest $(VENV)/newest/bin/python $(PYTEST)
 
 # The wheel with the oldest libraries that pyproject.toml allows.
 test-floors: $(VENV)/.wheel

@@ -65,7 +65,9 @@ def test_the_example_leads_with_advice_and_its_charts_respond(visit):
     legend = page.locator("#front .legendtext").all_text_contents()
     assert legend == ["Achievable", "Front (best case)", "Proven bound", "First generation"]
     assert f"Nanhwa: {words.amount(knee.sizes['Nanhwa'])} Mm3" in hover_on_knee(page)
-    charts = {"rules": 2, "sizes": 3, "storage": 3, "supply": 2, "convergence": 3}
+    groups = {tuple(rule["reservoirs"]) for rule in plan.strategies[1].rules}
+    assert groups
+    charts = {"rules": len(groups), "sizes": 3, "storage": 3, "supply": 2, "convergence": 3}
     assert {name: page.locator(f"#{name} .chart").count() for name in charts} == charts
 
     reliability = page.locator("#reliability").inner_text()

@@ -32,10 +32,13 @@ def finish(client, run):
     plan = updates[-1].plan
     # The stored timing came through the checkpoint, so the run did not begin again.
     assert plan.history[0].seconds == updates[0].seconds
-    # A later solver may differ in the last digits, but not by more than its proven gap.
+    # A later solver may differ in the last digits, but not by more than its proven gap, which is
+    # 1e-6 * max(1, index) for each of the two solves.
     solved = client.evaluate(study, [design.sizes for design in plan.front])
     indices = [design.shortage_index for design in plan.front]
-    assert [design.shortage_index for design in solved] == pytest.approx(indices, rel=2e-6)
+    assert [design.shortage_index for design in solved] == pytest.approx(
+        indices, rel=2e-6, abs=2e-6
+    )
     return plan
 
 
