@@ -98,8 +98,16 @@ def test_the_released_folder_gives_its_fronts_and_resumes(serve, shared, tmp_pat
     for run_id, stored in expected.items():
         plan = finish(client, client.get_run(run_id))
         assert client.get_run(run_id).state == stored["state_after_resume"]
-        if stored["state"] == "queued":
+        if stored["state"] != "queued":
+            assert points(plan.front) == stored.get("cancelled_front", stored["front"])
+        elif stored["method"] == "guided":
             assert plan.generations > stored["stored_generation"]
             assert_as_good_as(plan, stored["front"])
         else:
-            assert points(plan.front) == stored.get("cancelled_front", stored["front"])
+            # Many designs of these studies tie in their index, so the solver's last bit decides
+            # which of them breed, and a later solver takes another path. It must lose nothing.
+            assert plan.generations == stored["unbroken_generations"]
+            last = next(islice(client.watch_run(run_id), stored["stored_generation"] - 1, None))
+            ours = np.array(points(plan.front))
+            for cost, index in points(last.front):
+                assert ours[ours[:, 0] <= cost, 1].min() <= index + 1e-6 * max(1, index)
