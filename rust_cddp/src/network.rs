@@ -152,9 +152,21 @@ impl Network {
         self.periods() * (self.arcs() + self.layout.capped_arcs)
     }
 
+    /// The distinct rows of terms.
+    #[inline(always)]
+    pub(crate) fn profiles(&self) -> impl ExactSizeIterator<Item = &[Terms]> {
+        self.profiles.chunks(self.arcs())
+    }
+
+    /// Which of them a period has.
+    #[inline(always)]
+    pub(crate) fn profile_of(&self, period: usize) -> usize {
+        self.profile_of_period[period] as usize
+    }
+
     #[inline(always)]
     pub(crate) fn terms(&self, period: usize) -> &[Terms] {
-        &self.profiles[row(self.profile_of_period[period] as usize, self.arcs())]
+        &self.profiles[row(self.profile_of(period), self.arcs())]
     }
 }
 

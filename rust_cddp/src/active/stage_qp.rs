@@ -290,11 +290,8 @@ impl<'a, S: Simd> StageQp<'a, S> {
             let to_far = rising.select(upper - unclipped, unclipped - lower);
             let (outside, past) = (!to_near.less_than(margin), !to_far.greater_than(-margin));
             let distance = outside.select(to_near, to_far.add_product(margin, 2.0));
-            let speed = slope.abs();
-            let sooner = distance.less_than(speed * length) & !past & lower.less_than(upper);
-            if sooner.any() {
-                length = sooner.select(distance / speed, length);
-            }
+            let can_change = !past & lower.less_than(upper);
+            length = can_change.select(distance / slope.abs(), 1.0).min(length);
         }
         length
     }

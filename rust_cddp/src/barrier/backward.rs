@@ -1,6 +1,7 @@
 //! The backward sweeps, which carry the value of stored water from each period to the one before.
 
 use super::Barrier;
+use super::interior::Way;
 use super::step_rule::StepRule;
 use super::system::stages;
 use crate::arc::{add_outflow, reduced_cost};
@@ -142,17 +143,18 @@ impl<S: Simd> Barrier<S> {
                 *side -= trickle;
             }
         }
-        let (mut a, regularisation) = (0, self.regularisation);
+        let (mut a, regularisation) = (branches.len(), self.regularisation);
         self.interior.each_arc(
             group,
             period,
+            Way::Backward,
             #[inline(always)]
             |arc, terms, point, _| {
+                a -= 1;
                 let conductance = point.conductance(terms.curvature + regularisation);
                 let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
                 laplacian.connect(branches[a], terms.gain, conductance);
                 add_outflow(arc, terms, point.flow.sub_product(conductance, cost), rhs);
-                a += 1;
                 None
             },
         );

@@ -2,6 +2,7 @@
 
 use super::Barrier;
 use super::arc::Predictor;
+use super::interior::Way;
 use super::step_rule::{Step, StepRule};
 use super::system::stages;
 use crate::arc::{add_outflow, price_drop, reduced_cost};
@@ -57,6 +58,7 @@ impl<S: Simd> Barrier<S> {
                 self.interior.each_arc(
                     group,
                     period,
+                    Way::Forward,
                     #[inline(always)]
                     |arc, terms, point, _| {
                         let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
@@ -86,6 +88,7 @@ impl<S: Simd> Barrier<S> {
         let (layout, horizon) = (group.layout(), group.network.periods());
         let (mut gap, mut costs) = (group.splat(0.0), Costs::zero(group.simd));
         let (order, regularisation) = (group.network.newton_elimination(), self.regularisation);
+        let step = step.only_in(running);
         self.corrector.solve_start(order, &self.factors.first);
 
         for (stage, periods) in stages(horizon, order) {
@@ -100,6 +103,7 @@ impl<S: Simd> Barrier<S> {
                 self.interior.each_arc(
                     group,
                     period,
+                    Way::Forward,
                     #[inline(always)]
                     |arc, terms, point, upper_bound| {
                         let cost = reduced_cost(arc, terms, group.toll_weight, point.flow, prices);
@@ -107,7 +111,7 @@ impl<S: Simd> Barrier<S> {
                         let direction =
                             Predictor::at(point, terms.curvature + regularisation, cost)
                                 .corrected(step.mu, price_drop(arc, terms, corrections));
-                        let moved = step.take(point, &direction, upper_bound, running);
+                        let moved = step.take(point, &direction, upper_bound);
                         gap = moved.add_complementarity(gap);
                         costs.add_arc(arc, terms, moved.flow);
                         Some(moved)

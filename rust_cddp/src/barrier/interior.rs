@@ -19,11 +19,36 @@ pub struct Interior<S: Simd> {
     lower_duals: Vec<Lanes<S>>,
     /// (periods, capped arcs)
     upper_duals: Vec<Lanes<S>>,
+    /// (the network's profiles, capped arcs)
+    upper_bounds: Vec<Lanes<S>>,
+}
+
+/// The order in which a period's arcs are visited. A sweep takes them the way that it takes the
+/// periods, so that it runs through memory in one direction, as the prefetcher expects.
+#[derive(Clone, Copy)]
+pub enum Way {
+    Forward,
+    Backward,
+}
+
+impl Way {
+    #[inline(always)]
+    fn next<I: DoubleEndedIterator>(self, items: &mut I) -> Option<I::Item> {
+        match self {
+            Self::Forward => items.next(),
+            Self::Backward => items.next_back(),
+        }
+    }
 }
 
 impl<S: Simd> Interior<S> {
     pub fn new() -> Self {
-        Self { flows: Vec::new(), lower_duals: Vec::new(), upper_duals: Vec::new() }
+        Self {
+            flows: Vec::new(),
+            lower_duals: Vec::new(),
+            upper_duals: Vec::new(),
+            upper_bounds: Vec::new(),
+        }
     }
 
     pub fn fit(&mut self, group: &Group<S>) {
@@ -31,6 +56,20 @@ impl<S: Simd> Interior<S> {
         self.flows.resize(periods * group.network.arcs(), zero);
         self.lower_duals.resize(periods * group.network.arcs(), zero);
         self.upper_duals.resize(periods * group.layout().capped_arcs, zero);
+    }
+
+    #[inline(always)]
+    pub fn set_upper_bounds(&mut self, group: &Group<S>) {
+        self.upper_bounds.clear();
+        self.upper_bounds
+            .reserve_exact(group.network.profiles().len() * group.layout().capped_arcs);
+        for profile in group.network.profiles() {
+            for ((arc, terms), &size) in group.layout().arcs.iter().zip(profile).zip(&group.sizes) {
+                if arc.capped {
+                    self.upper_bounds.push(upper_bound(group, arc, terms, size));
+                }
+            }
+        }
     }
 
     pub fn flows(&self) -> &[Lanes<S>] {
@@ -52,12 +91,16 @@ impl<S: Simd> Interior<S> {
         &mut self,
         group: &Group<S>,
         period: usize,
+        way: Way,
         mut visit: impl FnMut(&Arc, &Terms, Point<S>, Lanes<S>) -> Option<Point<S>>,
     ) {
         let cells = row(period, group.network.arcs());
         let stored = self.flows[cells.clone()].iter_mut().zip(&mut self.lower_duals[cells]);
-        let mut upper_duals = self.upper_duals[row(period, group.layout().capped_arcs)].iter_mut();
-        for ((arc, terms, size), (flow, lower_dual)) in group.arcs(period).zip(stored) {
+        let mut arcs = group.layout().arcs.iter().zip(group.network.terms(period)).zip(stored);
+        let capped = group.layout().capped_arcs;
+        let upper_bounds = &self.upper_bounds[row(group.network.profile_of(period), capped)];
+        let mut caps = self.upper_duals[row(period, capped)].iter_mut().zip(upper_bounds);
+        while let Some(((arc, terms), (flow, lower_dual))) = way.next(&mut arcs) {
             let uncapped = Point {
                 capped: false,
                 flow: *flow,
@@ -66,9 +109,8 @@ impl<S: Simd> Interior<S> {
                 upper_dual: *lower_dual,
             };
             if arc.capped
-                && let Some(upper_dual) = upper_duals.next()
+                && let Some((upper_dual, &upper_bound)) = way.next(&mut caps)
             {
-                let upper_bound = upper_bound(group, arc, terms, size);
                 let slack = upper_bound - *flow;
                 let point = Point { capped: true, slack, upper_dual: *upper_dual, ..uncapped };
                 if let Some(moved) = visit(arc, terms, point, upper_bound) {

@@ -92,6 +92,7 @@ impl<S: Simd> Barrier<S> {
 pub fn period_footprint(network: &Network) -> usize {
     let (layout, order) = (&network.layout, network.newton_elimination());
     let factors = order.factor_len(Part::Interior).div_ceil(order.periods);
-    let arcs = 2 * layout.arcs.len() + layout.capped_arcs;
+    let upper_bounds = (layout.capped_arcs * network.profiles().len()).div_ceil(network.periods());
+    let arcs = 2 * layout.arcs.len() + layout.capped_arcs + upper_bounds;
     arcs + 3 * layout.nodes + factors.max(layout.value_function_len())
 }

@@ -5,6 +5,7 @@
 
 use super::Barrier;
 use super::arc::Point;
+use super::interior::Way;
 use super::step_rule::StepRule;
 use crate::group::Group;
 use crate::lanes::Lanes;
@@ -13,6 +14,8 @@ use crate::simd::{Simd, vectorized};
 
 /// The share of its target that a delivery starts at.
 const FIRST_SUPPLY: f64 = 0.8;
+/// What a river starts with beyond the water above it, as a share of a period's targets.
+const SPARE_FLOW: f64 = 0.3;
 
 impl<S: Simd> Barrier<S> {
     pub(super) fn start(&mut self, group: &Group<S>, rule: &StepRule) {
@@ -28,6 +31,7 @@ impl<S: Simd> Barrier<S> {
             group.simd,
             #[inline(always)]
             || {
+                self.interior.set_upper_bounds(group);
                 let mu = group.flow_bound * (group.price_scale() * rule.first_mu);
                 self.gap = mu * group.network.bounds() as f64;
                 self.centre_flows(group, mu);
@@ -46,6 +50,7 @@ impl<S: Simd> Barrier<S> {
             self.interior.each_arc(
                 group,
                 period,
+                Way::Forward,
                 #[inline(always)]
                 |arc, terms, point, upper_bound| {
                     let (half, passing) = (upper_bound * 0.5, arriving[arc.source].max(0.0));
@@ -59,7 +64,7 @@ impl<S: Simd> Barrier<S> {
                             if terms.gain > 0.0 {
                                 arriving[arc.destination] += passing;
                             }
-                            passing + scales.total_target
+                            passing + SPARE_FLOW * scales.total_target
                         }
                         _ if terms.curvature > 0.0 && terms.target > 0.0 => {
                             half.min(FIRST_SUPPLY * terms.target)

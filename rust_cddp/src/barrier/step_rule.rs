@@ -46,8 +46,8 @@ pub const STEP_RULES: [StepRule; 3] = [
     StepRule {
         name: "long",
         first_mu: 3e-4,
-        centring: 0.003,
-        damping: 0.15,
+        centring: 0.001,
+        damping: 0.1,
         kept_per_shortfall: 1.5,
         least_kept: 1e-3,
         trickle: 0.0,
@@ -103,29 +103,37 @@ impl StepRule {
 }
 
 impl<S: Simd> Step<S> {
-    /// Moves `point` along `direction`, in the `running` lanes.
+    /// This step in the `running` lanes. The others go nowhere and keep all of every value, which
+    /// leaves their points as they are to the last bit, even if their direction is not a number.
+    #[inline(always)]
+    pub fn only_in(self, running: Mask<S>) -> Self {
+        let (primal, dual) = (running.select(self.primal, 0.0), running.select(self.dual, 0.0));
+        Self { primal, dual, kept: running.select(self.kept, 1.0), ..self }
+    }
+
+    /// Moves `point` along `direction`.
     #[inline(always)]
     pub fn take(
         &self,
         point: Point<S>,
         direction: &Direction<S>,
         upper_bound: Lanes<S>,
-        running: Mask<S>,
     ) -> Point<S> {
         let Point { capped, flow, lower_dual, slack, upper_dual } = point;
         let mut moved = flow.add_product(direction.flow, self.primal).max(flow * self.kept);
         if capped {
             // Rounding must not close the last of the slack either.
-            moved = moved.min(upper_bound - (slack * self.kept).max(upper_bound * f64::EPSILON));
+            let highest = upper_bound * (1.0 - f64::EPSILON);
+            moved = moved.min(flow.sub_product(slack, self.kept - 1.0).min(highest));
         }
         let lower = lower_dual.add_product(direction.lower_dual, self.dual);
         let upper = upper_dual.add_product(direction.upper_dual, self.dual);
         Point {
             capped,
-            flow: running.update(moved, flow),
-            lower_dual: running.update(lower.max(lower_dual * self.kept), lower_dual),
+            flow: moved,
+            lower_dual: lower.max(lower_dual * self.kept),
             slack: upper_bound - moved,
-            upper_dual: running.update(upper.max(upper_dual * self.kept), upper_dual),
+            upper_dual: upper.max(upper_dual * self.kept),
         }
     }
 }

@@ -260,7 +260,8 @@ impl Elimination {
             let own;
             (factors, own) = factors.split_at(factors.len() - around.len() - 1);
             let mut value = rhs[pivot.node];
-            for (&other, &share) in around.iter().zip(&own[1..]) {
+            // The first neighbour was solved last, so it is added last and holds up nothing.
+            for (&other, &share) in around.iter().zip(&own[1..]).rev() {
                 value = value.add_product(share, rhs[other as usize]);
             }
             rhs[pivot.node] = value;
