@@ -69,6 +69,8 @@ def execute(language, code, names):
             exec(code, names)
         return printed.getvalue()
     assert language == "sh"
+    if "grpc_tools" in code:
+        pytest.importorskip("grpc_tools")
     done = subprocess.run(["sh", "-ec", code], capture_output=True, encoding="utf-8", timeout=300)
     assert done.returncode == 0, f"{code}\n{done.stderr}"
     return done.stderr + done.stdout
