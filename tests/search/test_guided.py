@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -176,3 +177,25 @@ def test_no_generation_outgrows_the_population(population):
     solves = [0, *(len(search.archive.designs) for _ in landscape.generations(search))]
     assert search.ending == "tolerance"
     assert np.diff(solves).max() <= population
+
+
+def test_many_scenarios_make_generations_small():
+    landscape = random_landscape(12, 2)
+    landscape.problem = replace(landscape.problem, scenarios=200)
+    search = landscape.search()
+    solves = [0, *(len(search.archive.designs) for _ in landscape.generations(search))]
+    assert search.ending == "tolerance"
+    assert np.diff(solves).max() == guided.DEAR_GENERATION
+
+
+def test_a_smooth_front_takes_few_more_designs_than_its_staircase_needs():
+    """With one size the front is (x, (1.1 - x)^2). Where its slope in spans is s, a step of depth
+    e has a run of e (1 + s) / s, so the fewest steps are the integral of s / (1 + s), over e."""
+    size = Size(name="dam", lower=0.0, upper=1.0, cost=CostCurve(per_unit=1.0))
+    landscape = Landscape((size,), np.ones((1, 1)), np.full(1, 1.1), np.zeros(1))
+    landscape.problem = replace(landscape.problem, scenarios=8)
+    search = landscape.solve(tolerance=0.005)
+    slopes = 2 * (1.1 - np.linspace(0, 1, 1000)) / (1.1**2 - 0.1**2)
+    fewest = np.mean(slopes / (1 + slopes)) / 0.005
+    assert search.ending == "tolerance"
+    assert fewest < len(search.archive) < 1.4 * fewest

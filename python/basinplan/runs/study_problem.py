@@ -1,7 +1,5 @@
 """A study as a search's problem, and an evaluator as the source of its scores."""
 
-import math
-
 import numpy as np
 
 from basinplan.operation.cancel import Cancel
@@ -9,7 +7,7 @@ from basinplan.operation.evaluation import Evaluation
 from basinplan.operation.evaluator import Evaluator
 from basinplan.operation.results import Design
 from basinplan.search.archive import Archive, Solves
-from basinplan.search.problem import LANES, NO_PRICE, Phases, Pricing, Problem, Rows
+from basinplan.search.problem import NO_PRICE, Phases, Pricing, Problem, Rows
 from basinplan.study.model import Study
 
 # The first prices, and all of the classic search's, are these multiples of the price at which the
@@ -22,9 +20,13 @@ class StudyProblem:
     def __init__(self, study: Study, evaluator: Evaluator) -> None:
         self._study, self._evaluator = study, evaluator
         self._phases = [evaluator.under(phase=k) for k in range(len(study.phases))] or [evaluator]
-        batch = math.ceil(LANES / len(study.scenarios))
         self.problem = Problem(
-            study.variables, study.cost, evaluator.knots, self._timing(), self._pricing(), batch
+            study.variables,
+            study.cost,
+            evaluator.knots,
+            self._timing(),
+            self._pricing(),
+            len(study.scenarios),
         )
 
     def solve(self, solves: Solves, cancel: Cancel | None = None) -> Evaluation:

@@ -17,14 +17,16 @@ from basinplan.search.archive import Archive
 from basinplan.search.base import check
 from basinplan.search.bounds import Bounds
 from basinplan.search.corners import Corners
-from basinplan.search.problem import Problem, Rows
+from basinplan.search.problem import Flags, Problem, Rows
 
 # Shares of the way from the parents' blend to a candidate. A candidate lies where the planes are
 # lowest, which is partly where they know least, so a child stops short of it if it can.
-STEPS = (0.7, 0.85, 1.0)
+STEPS = (0.7, 0.85)
 SHORT_STEPS = (0.3, 0.1)  # for places that a generation has left
 KEPT_DEPTH = 0.5  # share of a candidate's optimistic depth that its child must keep
-SPACING_SHARE = 0.8  # share of the goal left to the front's spacing; the rest is the planes' error
+SPACING_SHARE = 0.9  # share of the goal left to the front's spacing; the rest is the planes' error
+MOSTLY_SPACING = 0.75  # share of a candidate's depth that a straight front must explain
+SIDE_STEP = 0.65  # share of a candidate's distance from its parents' line that a child then takes
 # At an end of the front a candidate sits on a cap, and often just misses it. These bracket the cap:
 # shares of the way back to the parent, and of the candidate's depth spent on more or less of it.
 RETREATS = np.array([0.5, 0.1, 0.01])
@@ -84,14 +86,14 @@ class Breeder:
     def toward(self, candidates: Children) -> Children:
         """For each candidate, a blend of its corner's parents that is mutated toward it."""
         genes, at = candidates
-        left, right = self._parents(at)
-        aside = (self._cut(at) - 0.5)[:, None] * (right - left)
         back = self.corners.midpoints[at] - genes
-        tries = [self._repair(genes + aside + (1 - step) * back) for step in STEPS] + [genes]
+        tries = [self._repair(genes + (1 - step) * back) for step in STEPS] + [genes]
         depth = np.array([self._optimistic_depth(children, at) for children in tries])
         enough = depth >= np.maximum(KEPT_DEPTH * depth[-1], self.corners.goal[at])
         enough[-1] = True
         chosen = np.array(tries)[enough.argmax(axis=0), np.arange(len(at))]
+        dividing, is_useful = self._dividing(candidates)
+        chosen[is_useful] = dividing[is_useful]
         ends = np.flatnonzero(self.corners.is_end[at])
         bracketing = (self._around_end(candidates.take(np.array([end]))) for end in ends)
         return Children.join(Children(chosen, at), *bracketing)
@@ -128,18 +130,31 @@ class Breeder:
         # One child for each corner, since a second would mostly repeat what the first teaches.
         return Children(genes, at).take(order[np.sort(np.unique(at[order], return_index=True)[1])])
 
-    def _cut(self, at: Rows) -> Floats:
-        """Where to cut each step of the staircase, so that equal parts will just meet the goal.
+    def _dividing(self, candidates: Children) -> tuple[Floats, Flags]:
+        """Children that divide each corner's step evenly, and whether each may do it any good.
 
-        A straight front passes a step at the depth `run * drop / (run + drop)`. Always halving
-        would turn a step that needs three parts into four.
+        A straight front passes a step at the depth `run * drop / (run + drop)`. Where that is most
+        of a candidate's depth, the planes are good there and the step is only too long. Its
+        candidate says which way to leave the parents' line, but not how far along it to go: at a
+        steep or flat step it lies next to one parent.
         """
+        (genes, at), archive, spans = candidates, self.archive, self.corners.spans
         left, right = self.corners.parents[at].T
-        run = (self.archive.cost[right] - self.archive.cost[left]) / self.corners.spans[0]
-        drop = (self.archive.index[left] - self.archive.index[right]) / self.corners.spans[1]
-        depth = np.divide(run * drop, run + drop, out=np.zeros(len(at)), where=left != right)
-        parts: Floats = np.maximum(2, np.ceil(depth / (SPACING_SHARE * self.corners.goal[at])))
-        return parts // 2 / parts
+        is_step = left != right
+        extra_cost = np.where(is_step, archive.cost[right] - archive.cost[left], spans[0])
+        run, drop = extra_cost / spans[0], (archive.index[left] - archive.index[right]) / spans[1]
+        straight = run * drop / (run + drop)
+        # Always halving would turn a step that needs three parts into four.
+        parts = np.maximum(2, np.ceil(straight / (SPACING_SHARE * self.corners.goal[at])))
+        cut = parts // 2 / parts
+
+        start, way = archive.genes[left], archive.genes[right] - archive.genes[left]
+        along = (self.bounds.cost(genes) - archive.cost[left]) / extra_cost
+        aside = genes - (start + along[:, None] * way)
+        children = self._repair(start + cut[:, None] * way + SIDE_STEP * aside)
+        on_line = np.minimum((1 - cut) * run, cut * drop)
+        is_long = is_step & (straight > MOSTLY_SPACING * self._optimistic_depth(genes, at))
+        return children, is_long & (self._optimistic_depth(children, at) > KEPT_DEPTH * on_line)
 
     def _around_end(self, candidate: Children) -> Children:
         """The neighbours of one candidate that may have any depth."""

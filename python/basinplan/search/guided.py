@@ -20,6 +20,11 @@ from basinplan.study.model import SearchSettings
 # The first generation's designs. It cannot be cut short, so it is smaller where solves are dear.
 FIRST_GENERATION = 16
 DEAR_FIRST_GENERATION = 4
+# In small generations each child is bred from more planes, so a front takes fewer of them. Where
+# scenarios make solves dear, a generation has about this many solves, which still fill a cluster,
+# but no fewer than this many designs.
+DEAR_GENERATION_SOLVES = 1024
+DEAR_GENERATION = 8
 # Generations without progress before the search gives up, beyond those that one child for each
 # corner takes.
 PATIENCE = 10
@@ -81,7 +86,8 @@ class GuidedSearch(Search):
         return self.problem.pricing is None or self.problem.pricing.is_proven
 
     def _most_children(self) -> int:
-        population, batch = self.settings.population, self.problem.batch
+        affordable = max(DEAR_GENERATION, DEAR_GENERATION_SOLVES // self.problem.scenarios)
+        population, batch = min(self.settings.population, affordable), self.problem.batch
         return population // batch * batch or population
 
     def _breed(self, corners: Corners, proof: Proof, cancel: Cancel) -> Floats:

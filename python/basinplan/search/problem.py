@@ -92,7 +92,12 @@ class Problem:
     knots: tuple[Floats, ...] = ()  # where each work's part of a plane may bend
     timing: Phases | None = None  # None is one phase, in which a work costs its price
     pricing: Pricing | None = None
-    batch: int = LANES  # this many designs take hardly longer to solve than one
+    scenarios: int = 1  # a design is solved in each
+
+    @cached_property
+    def batch(self) -> int:
+        """This many designs take hardly longer to solve than one."""
+        return -(-LANES // self.scenarios)
 
     @cached_property
     def phases(self) -> Phases:
