@@ -26,7 +26,8 @@ class Race:
     """Seconds a design, on one thread."""
 
     bounds: Floats
-    ours: float
+    ours: float  # the index and its proof, as a search asks for them
+    evaluated: float  # with a schedule too: the `seconds` that `basinplan evaluate` reports
     our_error: float
     piqp: float
     piqp_error: float
@@ -53,14 +54,16 @@ def race_piqp(study: Study, sizes: Floats, others: Sequence[Callable[[], object]
     found = evaluator.evaluate(sizes)
     if found.status.any():
         raise SystemExit(f"{study.name}: a solve fell short, so its time would mean nothing")
-    turns, answers = [], []
+    turns, evaluated, answers = [], [], []
     for part in np.array_split(sizes, 8):
         turns.append([seconds(work) for work in (partial(evaluator.evaluate, sizes), *others)])
+        evaluated.append(_solving_seconds(study, sizes))
         answers += [solve_piqp(build_programme(study, row)) for row in part]
     ours, *other_seconds = np.mean(turns, axis=0).tolist()
     return Race(
         bounds=found.lower_bound,
         ours=ours / len(sizes),
+        evaluated=float(np.mean(evaluated)) / len(sizes),
         our_error=error(found.index, found.lower_bound),
         piqp=float(np.mean([answer.seconds for answer in answers])),
         piqp_error=error([answer.index for answer in answers], found.lower_bound),
@@ -109,7 +112,8 @@ def compare_solvers(study: Study) -> None:
     race = race_piqp(study, sizes, [in_full, alone])
     full_seconds, alone_seconds = race.others
     rows = [
-        ("basinplan", count, race.ours, race.our_error),
+        ("basinplan, as a search calls it", count, race.ours, race.our_error),
+        ("with schedules, as `evaluate` times it", count, race.evaluated, race.our_error),
         (
             "with set-up, schedules and measures",
             count,
@@ -171,14 +175,21 @@ def measure_growth() -> None:
     for reservoirs in (1, 3, 10, 30, 100):
         study = river_basin(reservoirs)
         race = race_piqp(study, random_designs(study, 16))
-        rows.append((reservoirs, 1e3 * race.ours, 1e3 * race.piqp, race.piqp / race.ours))
-    header = ("Reservoirs", "basinplan, ms", "PIQP, ms", "Times PIQP's speed")
+        leads = race.piqp / race.ours, race.piqp / race.evaluated
+        rows.append((reservoirs, 1e3 * race.ours, 1e3 * race.piqp, *leads))
+    header = ("Reservoirs", "basinplan, ms", "PIQP, ms", "Times PIQP's speed", "With schedules")
     print_table("A synthetic basin of 480 months: a design, one thread", header, rows)
 
 
 def _indices(study: Study, sizes: Floats, *, measures: bool) -> list[float]:
     designs = Evaluator(study, threads=1).designs(sizes, performance=measures)
     return [design.shortage_index for design in designs]
+
+
+def _solving_seconds(study: Study, sizes: Floats) -> float:
+    batches: list[float] = []
+    list(Evaluator(study, threads=1, observer=lambda *told: batches.append(told[2])).designs(sizes))
+    return sum(batches)
 
 
 def _twice_at_once(work: Callable[[], object]) -> None:

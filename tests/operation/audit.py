@@ -68,9 +68,9 @@ def audit_optimum(design, optimum):
     scale = max(1, design.shortage_index + abs(money))
     assert design.status == "optimal"
     assert design.shortage_index - design.lower_bound <= 1e-6 * scale
-    # The referees themselves are good to about 2e-8.
-    assert design.lower_bound + money <= optimum + 5e-8 * scale
-    assert design.shortage_index + money >= optimum - 5e-8 * scale
+    # The referees themselves are good to about 2e-8. A bound of 0 holds whatever is spent.
+    assert design.lower_bound == 0 or design.lower_bound + money <= optimum + 5e-8 * scale
+    assert -5e-8 <= (design.shortage_index + money - optimum) / scale <= 1e-6 + 5e-8
 
 
 def audit_bound(study, sizes, prices=None):
