@@ -117,8 +117,10 @@ impl<S: Simd> Barrier<S> {
                         Some(moved)
                     },
                 );
+                // The next Newton step leads to the same prices from any start, so they need no
+                // damping, and the whole step gives the better bound.
                 for (node, price) in prices[..layout.nodes].iter_mut().enumerate() {
-                    let moved = price.add_product(predicted[node] + corrections[node], step.dual);
+                    let moved = *price + (predicted[node] + corrections[node]);
                     *price = running.update(moved, *price);
                 }
             }

@@ -3,12 +3,15 @@
 use super::Barrier;
 use super::step_rule::StepRule;
 use crate::active::Nominal;
+use crate::bound::Bound;
 use crate::group::{Cancelled, Group};
-use crate::job::{AllowedGap, Outcome};
+use crate::job::{AllowedGap, Outcome, Probe};
 use crate::simd::Simd;
 
 /// A lane has broken down once its gap is this many times the least that it has had.
 const DIVERGED: f64 = 1e8;
+/// After this many bounds that fall short, it may be the point's objective that is wrong.
+const MAX_BOUNDS: usize = 4;
 
 /// The iterations of one step rule, from the starting point.
 pub struct Iterations<'a, S: Simd> {
@@ -18,6 +21,8 @@ pub struct Iterations<'a, S: Simd> {
     /// For each lane, how many it may still take.
     left: Vec<u32>,
     least_gap: Vec<f64>,
+    /// Each lane's shortage and money at its point, which may be out of balance.
+    reached: Vec<(f64, f64)>,
 }
 
 impl<'a, S: Simd> Iterations<'a, S> {
@@ -36,6 +41,7 @@ impl<'a, S: Simd> Iterations<'a, S> {
             rule,
             left: left.collect(),
             least_gap: vec![f64::INFINITY; S::LANES],
+            reached: vec![(f64::INFINITY, 0.0); S::LANES],
         }
     }
 
@@ -61,6 +67,7 @@ impl<'a, S: Simd> Iterations<'a, S> {
             let (costs, step) = (progress.costs, progress.step);
             running.retain(|&lane| {
                 let (shortage, money) = (costs.shortage.lane(lane), costs.money.lane(lane));
+                self.reached[lane] = (shortage, money);
                 let objective = shortage + money * self.group.toll_weight.lane(lane);
                 let (outcome, gap) = (&mut outcomes[lane], progress.gap.lane(lane));
                 outcome.sweeps = outcome.sweeps.saturating_add(1);
@@ -71,6 +78,36 @@ impl<'a, S: Simd> Iterations<'a, S> {
                 self.left[lane] = if converging { self.left[lane] - 1 } else { 0 };
                 gap > allowed_gap(lane, shortage, money) && !self.exhausted(lane)
             });
+        }
+        Ok(())
+    }
+
+    /// Closes each lane's gap to `goal`, and gives its outcome the bound there. A bound takes far
+    /// less time than an active-set sweep, so a lane goes on until its bound is within `allowed_gap`
+    /// of its point's objective: a sweep before that could not end in a proof.
+    pub fn raise_bound(
+        &mut self,
+        lanes: &[usize],
+        goal: AllowedGap,
+        allowed_gap: AllowedGap,
+        probes: &[Probe],
+        outcomes: &mut [Outcome],
+    ) -> Result<(), Cancelled> {
+        let mut open = lanes.to_vec();
+        for _ in 0..MAX_BOUNDS {
+            self.close_gap(&open, goal, outcomes)?;
+            let Barrier { prices, interior, .. } = &*self.barrier;
+            let bound = Bound::prove(self.group, prices, interior.flows(), probes);
+            self.group.check()?;
+            open.retain(|&lane| {
+                let (proof, (shortage, money)) = (&mut outcomes[lane].proof, self.reached[lane]);
+                bound.improve(lane, proof);
+                let gap = shortage + money * self.group.toll_weight.lane(lane) - proof.lower_bound;
+                gap > allowed_gap(lane, shortage, money) && !self.exhausted(lane)
+            });
+            if open.is_empty() {
+                break;
+            }
         }
         Ok(())
     }

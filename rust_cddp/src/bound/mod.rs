@@ -15,7 +15,6 @@
 mod prices;
 
 use self::prices::{lower_idle_prices, raise_prices};
-use crate::active::Nominal;
 use crate::arc::{limit, price_drop, reduced_cost, shortage};
 use crate::group::Group;
 use crate::job::{Probe, Proof};
@@ -43,19 +42,24 @@ pub struct Bound<S: Simd> {
 }
 
 impl<S: Simd> Bound<S> {
-    /// Uses the nominal prices, and the nominal flows only to judge which limits are far off.
-    pub fn prove(group: &Group<S>, nominal: &Nominal<S>, probes: &[Probe]) -> Self {
+    /// `prices` are node values. The (periods, arcs) `flows` only say which limits are far off.
+    pub fn prove(
+        group: &Group<S>,
+        prices: &[Lanes<S>],
+        flows: &[Lanes<S>],
+        probes: &[Probe],
+    ) -> Self {
         let sum = |end_prices: &[Lanes<S>]| {
             vectorized(
                 group.simd,
                 #[inline(always)]
-                || Self::sum_backward(group, nominal, probes, end_prices),
+                || Self::sum_backward(group, prices, flows, probes, end_prices),
             )
         };
         // A cyclic reservoir's water is worth as much after the last period as in the first.
         let mut end_prices = group.zeros(group.layout().reservoirs);
         for &r in &group.network.cyclic {
-            end_prices[r] = nominal.prices[r];
+            end_prices[r] = prices[r];
         }
         let mut bound = sum(&end_prices);
         // If the sweep raised a price in the first period, the rise must go round the cycle.
@@ -88,7 +92,8 @@ impl<S: Simd> Bound<S> {
     #[inline(always)]
     fn sum_backward(
         group: &Group<S>,
-        nominal: &Nominal<S>,
+        all_prices: &[Lanes<S>],
+        flows: &[Lanes<S>],
         probes: &[Probe],
         end_prices: &[Lanes<S>],
     ) -> Self {
@@ -113,13 +118,11 @@ impl<S: Simd> Bound<S> {
                 break;
             }
             prices.copy_within(..layout.reservoirs, layout.nodes);
-            prices[..layout.nodes].copy_from_slice(&nominal.prices[row(period, layout.nodes)]);
+            prices[..layout.nodes].copy_from_slice(&all_prices[row(period, layout.nodes)]);
             group.water(period, if period == 0 { &group.initial } else { &[] }, &mut water);
             lower_idle_prices(group, period, &water, &mut best_use, &mut prices);
             far_off.fill(zero);
-            for (arc, &flow) in
-                layout.arcs.iter().zip(&nominal.flows[row(period, layout.arcs.len())])
-            {
+            for (arc, &flow) in layout.arcs.iter().zip(&flows[row(period, layout.arcs.len())]) {
                 far_off[arc.source] = far_off[arc.source].add_product(flow, FAR_OFF);
             }
             let unsettled = raise_prices(group, period, &far_off, &mut prices);

@@ -1,11 +1,10 @@
-//! The main path: smoothed sweeps, an active-set forward sweep, and the proof.
+//! The main path: smoothed sweeps, the bound, and an active-set forward sweep that must meet it.
 
 use super::Outcomes;
 use super::least_money::with_least_money;
 use super::schedules::with_water_kept;
 use crate::active::{end_storage, forward_round_cycle};
 use crate::barrier::{Barrier, Iterations, STEP_RULES};
-use crate::bound::Bound;
 use crate::group::Group;
 use crate::job::{AllowedGap, Outcome, Settings, Status};
 use crate::lanes::Lanes;
@@ -50,10 +49,9 @@ fn solve<S: Simd>(
         let mut share = 1.0;
         for _ in 0..MAX_PROOFS {
             let goal = |lane, shortage, money| share * allowed_gap(lane, shortage, money);
-            iterations.close_gap(&open, &goal, &mut outcomes)?;
+            iterations.raise_bound(&open, &goal, allowed_gap, &settings.probes, &mut outcomes)?;
             let nominal = iterations.nominal();
             let sweep = forward_round_cycle(group, &nominal, group.mask(&open), &mut flows);
-            let bound = Bound::prove(group, &nominal, &settings.probes);
             group.check()?;
 
             let objective = group.objective(sweep.costs);
@@ -65,7 +63,6 @@ fn solve<S: Simd>(
                     outcome.set_schedule(lane, sweep.costs, &flows);
                     outcome.start_storage = Lanes::column(&start, lane);
                 }
-                bound.improve(lane, &mut outcome.proof);
                 outcome.judge(weight, allowed_gap(lane, outcome.shortage, outcome.money), settings);
                 outcome.status == Status::Stalled && !iterations.exhausted(lane)
             });

@@ -62,7 +62,7 @@ fn solve<S: Simd>(
         let nominal =
             Nominal { flows: &flows, prices: &prices, value_functions: &values, proximal_step };
         let tried = active::forward(group, &nominal, &group.initial, periods, &mut trial).costs;
-        let bound = Bound::prove(group, &nominal, &settings.probes);
+        let bound = Bound::prove(group, &prices, &flows, &settings.probes);
         group.check()?;
 
         let better = group.mask(&open) & group.objective(tried).less_than(group.objective(costs));
