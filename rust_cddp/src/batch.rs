@@ -94,19 +94,26 @@ impl<T: Task> Batch<'_, T> {
                 done.push((number, self.task.run(simd, jobs, &mut workspace)?));
             }
         };
-        let mut done = std::thread::scope(|scope| {
-            // A thread that cannot be started leaves its share to the others.
-            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
-            let others: Vec<_> = (1..self.threads.min(groups.len())).filter_map(spawn).collect();
-            let mut done = work()?;
-            for thread in others {
-                done.extend(
-                    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
-                );
-            }
-            Ok(done)
-        })?;
+        let parts = on_threads(self.threads.min(groups.len()), work)?;
+        let mut done: Vec<_> = parts.into_iter().flatten().collect();
         done.sort_by_key(|(number, _)| *number);
         Ok(done.into_iter().flat_map(|(_, outcomes)| outcomes).collect())
     }
+}
+
+/// Runs `work` on this thread and on `threads - 1` others, and gives what each run gave. The runs
+/// must draw on one pool of tasks, since a thread that cannot be started is left out.
+pub fn on_threads<T: Send>(
+    threads: usize,
+    work: impl Fn() -> Result<T, Cancelled> + Sync,
+) -> Result<Vec<T>, Cancelled> {
+    std::thread::scope(|scope| {
+        let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, &work).ok();
+        let others: Vec<_> = (1..threads).filter_map(spawn).collect();
+        let mut results = vec![work()];
+        for thread in others {
+            results.push(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results.into_iter().collect()
+    })
 }

@@ -1,5 +1,7 @@
 """Prices and phases, on synthetic landscapes and against brute force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,9 +12,9 @@ from tests.search.landscapes import COSTS, epsilon, front_of, random_programme, 
 both = pytest.mark.parametrize("method", [GuidedSearch, ClassicSearch])
 
 
-def assert_proven(programme, designs, **settings):
+def assert_proven(programme, designs, tolerance=0.01, **settings):
     """Run a search to its tolerance, holding each generation's gap against `designs`."""
-    search = programme.search(tolerance=0.01, **settings)
+    search = programme.search(tolerance=tolerance, **settings)
     for _ in programme.generations(search):
         if len(search.front) > 1:
             allowed = designs[(designs <= search.caps).all(axis=1)]
@@ -30,6 +32,17 @@ def test_the_gap_is_proven_for_phases(seed, is_worst):
     kinds = {"costs": COSTS[:-1], "options": seed % 3 / 2, "dead": 0.3}
     programme = random_programme(seed, 2, 3, is_worst=is_worst, **kinds)
     assert_proven(programme, programme.every_design(1000))
+
+
+def test_a_proof_that_threads_share_holds_and_is_the_same_on_any_number():
+    # The tree is too large for one worker's turn.
+    programme = random_programme(0, 5, 3, options=1, costs=["fixed"])
+    designs, outcomes = undominated(programme.every_design()), []
+    for threads in (1, 2, 5):
+        programme.problem = replace(programme.problem, threads=threads)
+        search = assert_proven(programme, designs, tolerance=0.002)
+        outcomes.append([search.archive.designs, search.bound(), search.front_gap])
+    np.testing.assert_equal(outcomes[1:], outcomes[:-1])
 
 
 @pytest.mark.parametrize(("phases", "is_worst"), [(1, True), (2, True), (2, False)])

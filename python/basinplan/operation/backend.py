@@ -17,8 +17,8 @@ class Backend(Protocol):
 
 
 class LocalThreads:
-    def __init__(self, threads: int | None) -> None:
-        self._threads = threads or available_threads()
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
 
     def solve(self, basin: Basin, request: Request, cancel: Cancel) -> Solves:
         return basin.solve(request, self._threads, cancel)
@@ -33,7 +33,7 @@ def available_threads() -> int:
     return os.cpu_count() or 1
 
 
-def open_backend(study: Study, threads: int | None, dask: str | None) -> Backend:
+def open_backend(study: Study, threads: int, dask: str | None) -> Backend:
     if dask is None:
         return LocalThreads(threads)
     _check_dask(dask)

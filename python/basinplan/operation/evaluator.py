@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from basinplan.arrays import Floats
 from basinplan.operation import programmes
-from basinplan.operation.backend import open_backend
+from basinplan.operation.backend import available_threads, open_backend
 from basinplan.operation.basin import Basin
 from basinplan.operation.cancel import Cancel, raise_if_set
 from basinplan.operation.checks import check_options, check_threads
@@ -56,7 +56,8 @@ class Evaluator:
     ) -> None:
         check_threads(threads)
         self._basin = Basin(study)
-        self._backend = open_backend(study, threads and min(threads, _MOST_THREADS), dask)
+        self.threads = min(threads or available_threads(), _MOST_THREADS)  # on this machine
+        self._backend = open_backend(study, self.threads, dask)
         self._observer = observer
 
     def __enter__(self) -> Self:

@@ -27,6 +27,7 @@ class StudyProblem:
             self._timing(),
             self._pricing(),
             len(study.scenarios),
+            evaluator.threads,
         )
 
     def solve(self, solves: Solves, cancel: Cancel | None = None) -> Evaluation:

@@ -93,6 +93,7 @@ class Problem:
     timing: Phases | None = None  # None is one phase, in which a work costs its price
     pricing: Pricing | None = None
     scenarios: int = 1  # a design is solved in each
+    threads: int = 1  # that the proof may use; they change no result
 
     @cached_property
     def batch(self) -> int:

@@ -91,6 +91,7 @@ class Task:
     candidate_share: float
     operations: int
     nodes: int
+    threads: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -119,6 +120,7 @@ def prove(tree: Tree, bounds: Bounds, corners: Corners, wanted: int, cancel: _cd
         candidate_share=CANDIDATE_SHARE,
         operations=MOST_OPERATIONS,
         nodes=MOST_NODES,
+        threads=problem.threads,
     )
     found = _cddp.tighten_tree(tree, task, cancel)
     if found is None:

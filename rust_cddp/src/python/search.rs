@@ -68,6 +68,7 @@ pub struct Task<'py> {
     candidate_share: f64,
     operations: usize,
     nodes: usize,
+    threads: usize,
 }
 
 impl Task<'_> {
@@ -99,12 +100,12 @@ impl Task<'_> {
     }
 
     fn round(&self) -> Round {
-        let Self { candidates, candidate_share, operations, nodes, .. } = *self;
+        let Self { candidates, candidate_share, operations, nodes, threads, .. } = *self;
         Round {
             corners: corners_of(&self.corners),
             goals: self.goals.clone(),
             midpoints: self.midpoints.as_array().outer_iter().map(|row| row.to_vec()).collect(),
-            effort: Effort { candidates, candidate_share, operations, nodes },
+            effort: Effort { candidates, candidate_share, operations, nodes, threads },
         }
     }
 }

@@ -5,7 +5,7 @@
 //! still open, it is split. The deepest real design at each corner is its *candidate*: the planes
 //! cannot rule it out, so only a solve can.
 
-use super::candidates::{Candidate, Incumbent, candidates};
+use super::candidates::Incumbent;
 use super::corners::{Corner, Line};
 use super::grid::{Limits, Split};
 use super::pseudocosts::{Branch, Pseudocosts};
@@ -14,12 +14,6 @@ use super::tree::{Node, Reach};
 use super::{Model, ROUNDING};
 use crate::{Cancelled, Stop};
 
-/// The tree is searched depth first, which keeps each programme close to the one before. To reach
-/// the deepest boxes first all the same, each pass ignores depths under a level, which falls by
-/// this factor.
-const LEVEL_STEP: f64 = 0.5;
-/// The lowest level above zero.
-const LAST_LEVEL: f64 = 1e-4;
 /// No box is split this many times over, which bounds the recursion.
 const MOST_SPLITS: usize = 1000;
 /// A box that is bounded under this share of the goal needs no better bound.
@@ -30,6 +24,8 @@ const RELIABLE: usize = 2;
 const MOST_OVERSHOOT: f64 = 0.02;
 /// Candidates aim this share under the budget, so that rounding keeps them within it.
 const INSIDE_BUDGET: f64 = 1e-10;
+/// A visit that solves no programme takes about as long as this many multiplications.
+const VISIT_OPERATIONS: usize = 1000;
 
 /// What one generation asks of the tree.
 pub struct Round {
@@ -50,39 +46,8 @@ pub struct Effort {
     /// The most multiplications in the programmes.
     pub operations: usize,
     pub nodes: usize,
-}
-
-/// Tightens the tree until every corner meets its goal or has a candidate. Gives the candidates,
-/// deepest first, and whether the work ran out before that.
-pub fn tighten(
-    root: &mut Node,
-    model: &Model,
-    round: &Round,
-    stop: Stop,
-) -> Result<(Vec<Candidate>, bool), Cancelled> {
-    let [cost, index] = model.spans;
-    let directions = [[cost, index], [cost, 0.0], [0.0, index]];
-    let mut search = BranchAndBound {
-        model,
-        round,
-        stop,
-        relaxations: directions.map(|direction| Relaxation::new(model, direction, false)),
-        limits: vec![Limits::NONE; model.grid.works.len()],
-        incumbents: round.corners.iter().map(|_| None).collect(),
-        found: 0,
-        pseudocosts: Pseudocosts::new(model.grid.works.len(), model.planes.len()),
-        nodes: root.preorder().count(),
-        level: 1.0,
-    };
-    root.lines.extend(model.edge_lines(&vec![true; model.grid.vertices.len()]));
-    root.drop_idle_lines(&round.corners);
-    let least_goal = round.goals.iter().copied().fold(f64::INFINITY, f64::min).max(LAST_LEVEL);
-    while search.level > 0.0 && search.found < round.effort.candidates && !search.is_spent() {
-        search.level *= if search.level * LEVEL_STEP > least_goal { LEVEL_STEP } else { 0.0 };
-        search.visit(root, &Reach::unbounded(&round.corners), 0, None)?;
-    }
-    let is_spent = search.is_spent();
-    Ok((candidates(model, round, search.incumbents, stop)?, is_spent))
+    /// It does not change the result.
+    pub threads: usize,
 }
 
 /// A split that was just made, and the corner and the depth that it was made for.
@@ -92,7 +57,27 @@ struct Fresh {
     reach: Reach,
 }
 
-struct BranchAndBound<'a> {
+/// A box that is waiting its turn.
+pub(super) struct Visit<'tree> {
+    node: &'tree mut Node,
+    limits: Vec<Limits>,
+    /// The corners at which the boxes around it are open.
+    open: Vec<Reach>,
+    /// How many splits lead to it.
+    splits: usize,
+    /// The last of them and the box's side of it, if it was made in this pass.
+    made_by: Option<(Fresh, usize)>,
+}
+
+impl<'tree> Visit<'tree> {
+    pub fn root(node: &'tree mut Node, model: &Model, round: &Round) -> Self {
+        let limits = vec![Limits::NONE; model.grid.works.len()];
+        Self { node, limits, open: Reach::unbounded(&round.corners), splits: 0, made_by: None }
+    }
+}
+
+/// Searches a part of the tree, depth first.
+pub(super) struct Worker<'a> {
     model: &'a Model,
     round: &'a Round,
     stop: Stop<'a>,
@@ -100,17 +85,63 @@ struct BranchAndBound<'a> {
     relaxations: [Relaxation<'a>; 3],
     /// The box of the node in hand.
     limits: Vec<Limits>,
-    incumbents: Vec<Option<Incumbent>>,
+    pub incumbents: Vec<Option<Incumbent>>,
+    /// How many corners have one.
     found: usize,
-    pseudocosts: Pseudocosts,
-    nodes: usize,
+    pub pseudocosts: Pseudocosts,
+    /// In the whole tree, as far as this worker knows.
+    pub nodes: usize,
+    /// Depths under this are left for a later pass.
     level: f64,
 }
 
-impl BranchAndBound<'_> {
+impl<'a> Worker<'a> {
+    pub fn new(model: &'a Model, round: &'a Round, stop: Stop<'a>) -> Self {
+        let [cost, index] = model.spans;
+        let directions = [[cost, index], [cost, 0.0], [0.0, index]];
+        Self {
+            model,
+            round,
+            stop,
+            relaxations: directions.map(|direction| Relaxation::new(model, direction, false)),
+            limits: Vec::new(),
+            incumbents: Vec::new(),
+            found: 0,
+            pseudocosts: Pseudocosts::new(model.grid.works.len(), model.planes.len()),
+            nodes: 0,
+            level: 0.0,
+        }
+    }
+
+    pub fn begin_turn(&mut self, incumbents: &[Option<Incumbent>], nodes: usize, level: f64) {
+        incumbents.clone_into(&mut self.incumbents);
+        (self.found, self.nodes, self.level) = (incumbents.iter().flatten().count(), nodes, level);
+    }
+
+    /// Visits boxes from the top of `stack`, until none is left or it has done about `operations`.
+    pub fn take_turn(
+        &mut self,
+        stack: &mut Vec<Visit>,
+        operations: usize,
+    ) -> Result<(), Cancelled> {
+        let mut end = self.operations() + operations;
+        while self.operations() < end
+            && !self.is_spent()
+            && let Some(visit) = stack.pop()
+        {
+            self.visit(visit, stack)?;
+            end = end.saturating_sub(VISIT_OPERATIONS);
+        }
+        Ok(())
+    }
+
+    /// The multiplications in its programmes so far.
+    pub fn operations(&self) -> usize {
+        self.relaxations.iter().map(|relaxation| relaxation.simplex.operations).sum()
+    }
+
     fn is_spent(&self) -> bool {
-        let operations = self.relaxations.iter().map(|r| r.simplex.operations);
-        operations.sum::<usize>() >= self.round.effort.operations
+        self.operations() >= self.round.effort.operations
     }
 
     /// The depth up to which a box is left alone at a corner.
@@ -127,21 +158,21 @@ impl BranchAndBound<'_> {
         Reach::narrow(open, lines, &self.round.corners, |corner| self.cutoff(corner))
     }
 
-    fn visit(
+    /// Bounds a box, and puts its two sides on `stack` if it stays open.
+    fn visit<'tree>(
         &mut self,
-        node: &mut Node,
-        open: &[Reach],
-        splits: usize,
-        made_by: Option<(Fresh, usize)>,
+        Visit { node, limits, open, splits, made_by }: Visit<'tree>,
+        stack: &mut Vec<Visit<'tree>>,
     ) -> Result<(), Cancelled> {
-        let mut open = self.narrow(open, &node.lines);
+        self.limits = limits;
+        let mut open = self.narrow(&open, &node.lines);
         if let Some((fresh, side)) = made_by
             && !open.iter().any(|reach| reach.corner == fresh.reach.corner)
         {
             let gain = fresh.reach.depth - self.cutoff(fresh.reach.corner);
             self.pseudocosts.record(&fresh.branch, side, gain);
         }
-        if open.is_empty() || self.is_spent() {
+        if open.is_empty() {
             return Ok(());
         }
         let mut fresh = None;
@@ -153,20 +184,22 @@ impl BranchAndBound<'_> {
             self.nodes += 2 * usize::from(fresh.is_some());
         }
         if let Some((split, sides)) = node.children.as_deref_mut() {
-            let whole = self.limits[split.work];
-            for (number, side) in sides.iter_mut().enumerate() {
-                self.limits[split.work] = whole.side(split, number);
-                self.visit(side, &open, splits + 1, fresh.map(|fresh| (fresh, number)))?;
+            for (side, node) in sides.iter_mut().enumerate().rev() {
+                let (limits, made_by) = (self.limits_on(split, side), fresh.map(|f| (f, side)));
+                stack.push(Visit { node, limits, open: open.clone(), splits: splits + 1, made_by });
             }
-            self.limits[split.work] = whole;
         }
         Ok(())
     }
 
-    fn allowed_on(&self, split: &Split, side: usize) -> Vec<bool> {
+    fn limits_on(&self, split: &Split, side: usize) -> Vec<Limits> {
         let mut limits = self.limits.clone();
         limits[split.work] = limits[split.work].side(split, side);
-        self.model.grid.allowed(&limits)
+        limits
+    }
+
+    fn allowed_on(&self, split: &Split, side: usize) -> Vec<bool> {
+        self.model.grid.allowed(&self.limits_on(split, side))
     }
 
     fn sides(&self, split: &Split) -> [Node; 2] {
@@ -273,7 +306,7 @@ impl Model {
     }
 
     /// A box's least cost, and its least index: that of its largest sizes, at any running cost.
-    fn edge_lines(&self, allowed: &[bool]) -> [Line; 2] {
+    pub(super) fn edge_lines(&self, allowed: &[bool]) -> [Line; 2] {
         let cost = self.least_cost_of(allowed);
         let index = self.index(self.planes.iter().enumerate().map(|(phase, planes)| {
             let bounds = planes.bounds(self.grid.largest(allowed, phase).map(|at| (at, 1.0)), 0.0);

@@ -24,6 +24,7 @@ pub struct Candidate {
 }
 
 /// A real design, the depth that the planes allow it at a corner, and the vertices of its box.
+#[derive(Clone)]
 pub(super) struct Incumbent {
     pub depth: f64,
     design: Relaxed,
@@ -102,5 +103,6 @@ pub(super) fn candidates(
         candidates.push(Candidate { corner, depth, sizes, dates, running });
     }
     candidates.sort_by(|a, b| b.depth.total_cmp(&a.depth));
+    candidates.truncate(round.effort.candidates);
     Ok(candidates)
 }

@@ -10,6 +10,7 @@
 //! | `simplex`     | The method that solves it                                       |
 //! | `tree`        | The boxes and their lines, which last between generations       |
 //! | `branching`   | One generation's work on the tree                               |
+//! | `workers`     | How threads share that work                                     |
 //! | `pseudocosts` | Which split to make                                             |
 //! | `candidates`  | The real designs that the bounds cannot rule out                |
 
@@ -24,13 +25,15 @@ mod simplex;
 #[cfg(test)]
 mod simplex_tests;
 mod tree;
+mod workers;
 
-pub use branching::{Effort, Round, tighten};
+pub use branching::{Effort, Round};
 pub use candidates::Candidate;
 pub use corners::{Corner, Line};
 pub use grid::{Grid, Split, Vertex, Work};
 pub use planes::Planes;
 pub use tree::Node;
+pub use workers::tighten;
 
 /// A bound is lowered by this share of the terms that it sums, which covers their rounding.
 const ROUNDING: f64 = 1e-13;

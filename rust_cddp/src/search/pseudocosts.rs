@@ -33,6 +33,7 @@ struct Mean {
 }
 
 /// The depth gained for each unit of weight left out: by work, kind of split, and side.
+#[derive(Clone)]
 pub(super) struct Pseudocosts(Vec<Vec<[Mean; 2]>>);
 
 impl Pseudocosts {

@@ -32,6 +32,7 @@ const COST_ROW: usize = 0;
 const INDEX_ROW: usize = 1;
 
 /// A programme's solution.
+#[derive(Clone)]
 pub struct Relaxed {
     pub mix: Vec<f64>,
     /// Each phase's running cost.
