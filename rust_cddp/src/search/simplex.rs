@@ -155,13 +155,18 @@ impl Simplex {
         }
         self.compute_values();
         let mut is_fresh = true;
+        // Deep in the tree most columns are fixed, and those can never enter.
+        let mut free: Vec<_> = (0..self.nonbasic.len()).filter(|&j| self.is_free(j)).collect();
         for _ in 0..PIVOTS_A_VARIABLE * self.bounds.len() {
             if stop() {
                 return Err(Cancelled);
             }
-            let leaving = self.leaving();
-            if let Some((i, j)) = leaving.and_then(|i| Some((i, self.entering(i)?))) {
+            let leaving = self.leaving(&free);
+            if let Some((i, j)) = leaving.and_then(|i| Some((i, self.entering(i, &free)?))) {
                 self.pivot(i, j);
+                if !self.is_free(j) {
+                    free.retain(|&other| other != j);
+                }
                 is_fresh = false;
             } else if is_fresh {
                 self.stuck = leaving;
@@ -173,6 +178,11 @@ impl Simplex {
             }
         }
         Ok(Ending::PivotLimit)
+    }
+
+    fn is_free(&self, j: usize) -> bool {
+        let [lower, upper] = self.bounds[self.nonbasic[j]];
+        lower < upper
     }
 
     fn nonbasic_value(&self, j: usize) -> f64 {
@@ -202,18 +212,16 @@ impl Simplex {
     }
 
     /// The steepest-edge rule: the greatest violation for the length of its row of the tableau.
-    fn leaving(&self) -> Option<usize> {
+    fn leaving(&self, free: &[usize]) -> Option<usize> {
         let mut violated = (0..self.basic.len()).filter(|&i| self.violation(i).abs() > FEASIBILITY);
         let first = violated.next()?;
         let mut squares = vec![1.0; self.basic.len()];
         vectorized(
             #[inline(always)]
             || {
-                for (column, &variable) in self.tableau.iter().zip(&self.nonbasic) {
-                    if self.bounds[variable][0] < self.bounds[variable][1] {
-                        for (square, entry) in squares.iter_mut().zip(column) {
-                            *square += entry * entry;
-                        }
+                for &j in free {
+                    for (square, entry) in squares.iter_mut().zip(&self.tableau[j]) {
+                        *square += entry * entry;
                     }
                 }
             },
@@ -223,21 +231,22 @@ impl Simplex {
     }
 
     /// Harris's ratio test: the largest pivot among the reduced costs that reach zero first.
-    fn entering(&self, i: usize) -> Option<usize> {
+    fn entering(&self, i: usize, free: &[usize]) -> Option<usize> {
         let excess = self.violation(i).signum();
-        let mut helpful = Vec::with_capacity(self.nonbasic.len());
-        let mut largest = 0.0_f64;
-        for (j, &variable) in self.nonbasic.iter().enumerate() {
-            let way = if self.at_upper[j] { -1.0 } else { 1.0 };
-            let pivot = -excess * way * self.tableau[j][i];
-            if self.bounds[variable][0] < self.bounds[variable][1] {
-                largest = largest.max(pivot.abs());
-                if pivot > 0.0 {
-                    helpful.push((j, pivot, (way * self.reduced_costs[j]).max(0.0)));
-                }
-            }
+        // Each column, its pivot and its reduced cost. The pivot is positive if the column helps.
+        let signed = |&j: &usize| {
+            let way = 1.0 - 2.0 * f64::from(self.at_upper[j]);
+            (j, -excess * way * self.tableau[j][i], (way * self.reduced_costs[j]).max(0.0))
+        };
+        let mut columns: Vec<_> = free.iter().map(signed).collect();
+        let largest = columns.iter().map(|(_, pivot, _)| pivot.abs()).fold(0.0, f64::max);
+        // Which columns help cannot be predicted, so they are moved to the front without a branch.
+        let mut count = 0;
+        for place in 0..columns.len() {
+            columns[count] = columns[place];
+            count += usize::from(columns[count].1 > LEAST_PIVOT * largest);
         }
-        helpful.retain(|&(_, pivot, _)| pivot > LEAST_PIVOT * largest);
+        let helpful = &columns[..count];
         let ratios = helpful.iter().map(|(_, pivot, cost)| (cost + OPTIMALITY) / pivot);
         let step = ratios.fold(f64::INFINITY, f64::min);
         let first = helpful.iter().filter(|(_, pivot, cost)| *cost <= step * pivot);
