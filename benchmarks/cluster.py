@@ -9,8 +9,6 @@ from benchmarks.dask_cluster import LoopbackCluster, loopback_cluster
 from benchmarks.measuring import print_table, timed
 
 ROUNDS = 5
-# The overhead is paid by the generation, so a few show it.
-GENERATIONS = 3
 
 
 def measure_overhead(study: Study) -> None:
@@ -18,15 +16,15 @@ def measure_overhead(study: Study) -> None:
     for settings, counts in (("quiet", (1, 20, 200)), ("default", (200,))):
         with loopback_cluster(workers=2, quiet=settings == "quiet") as cluster:
             # The workers import basinplan in their first task, once in their life.
-            basinplan.plan(study, dask=cluster.address)
+            basinplan.plan(study, dask=cluster.address, front_only=True)
             rows += [(count, settings, *_compare(study, count, cluster)) for count in counts]
     header = ("Scenarios", "Dask's settings", "Local, s", "Dask, s", "Overhead", "In single pairs")
-    print_table(f"{study.name}: a plan of {GENERATIONS} generations on two cores", header, rows)
+    print_table(f"{study.name}: a search on two cores", header, rows)
 
 
 def _compare(study: Study, count: int, cluster: LoopbackCluster) -> tuple[float, float, str, str]:
     futures = parse_study({**study.document, "scenarios": {"bootstrap": count}})
-    futures = with_search(futures, max_generations=GENERATIONS, front_only=True)
+    futures = with_search(futures, front_only=True)
     pairs = [_time_both(futures, cluster) for _ in range(ROUNDS)]
     local, remote = (sum(column) / ROUNDS for column in zip(*pairs, strict=True))
     each = [there / here - 1 for here, there in pairs]

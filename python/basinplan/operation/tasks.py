@@ -9,9 +9,9 @@ from basinplan.operation.core import Options
 from basinplan.operation.operations import OPERATIONS
 from basinplan.operation.requests import Request
 
-# Work is counted in arcs times periods times solves, of which a core does several million a
+# Work is counted in arcs times periods times solves, of which a core does about ten million a
 # second. A task should dwarf Dask's few milliseconds, yet be cheap to lose or to cancel.
-_LEAST_WORK = 500_000
+_LEAST_WORK = 2_000_000
 _MOST_WORK = 20_000_000
 _TASKS_A_THREAD = 8
 # An operation that plans ahead solves again in every period, in about this many solves' time.
