@@ -41,6 +41,26 @@ def test_the_achievable_front_is_what_its_rules_give(money):
     assert plan.cheapest_achievable(target).design.shortage_index <= target
 
 
+def test_a_plan_names_each_strategy_whose_rules_fail_on_unseen_years():
+    verdicts = []
+    for seed in range(4):
+        study = study_of(convex(seed, dams=1, periods=12), fit_rules="strategies")
+        plan = basinplan.plan(study, threads=1)
+        for strategy in plan.strategies:
+            is_worse = strategy.unseen_index > 1.01 * strategy.unseen_standard_index
+            said = f"the {strategy.name} strategy's rules did worse"
+            verdicts.append(any(said in warning for warning in plan.warnings))
+            assert verdicts[-1] == (is_worse and bool(strategy.rules))
+    assert set(verdicts) == {False, True}
+
+
+def test_a_plan_says_once_that_a_short_record_has_no_unseen_years():
+    time = {"start": "2015-01-01", "end": "2015-12-31", "step": "month"}
+    study = study_of(convex(0, dams=1, periods=12, time=time), fit_rules="strategies")
+    warnings = basinplan.plan(study, threads=1).warnings
+    assert sum("could not be tried on years" in warning for warning in warnings) == 1
+
+
 @pytest.mark.parametrize("over_phases", ["worst", "mean"])
 def test_a_programme_has_rules_and_yield_for_each_phase_and_no_stages(over_phases):
     document = with_phases(with_options(convex(0, dams=1, periods=12), 3), over_phases=over_phases)

@@ -15,7 +15,7 @@ from basinplan.advice.results import Achievable, Plan, StrategyPhase
 from basinplan.advice.strategies import recommended
 from basinplan.operation.operations import operation_warnings
 from basinplan.operation.results import Design, Rules
-from basinplan.rules.fitting import fit_design
+from basinplan.rules.fitting import fit_design, unseen_warnings
 from basinplan.rules.results import FittedRules
 from basinplan.rules.written import rule_sets
 from basinplan.study.designs import Designs
@@ -74,6 +74,14 @@ def fit_strategy(context: Context, number: int, advice: Advice) -> Advice:
     ).with_phases(
         number, rules=[fit.rules for fit in fits], rules_index=[fit.shortage_index for fit in fits]
     )
+    strategy = advice.strategies[number]
+    # A programme is judged by the figures that the plan shows, which are over all its phases.
+    judged = replace(
+        next((fit for fit in reversed(fits) if fit.rules), fits[-1]),
+        unseen_index=strategy.unseen_index,
+        unseen_standard_index=strategy.unseen_standard_index,
+    )
+    advice = advice.with_warnings(unseen_warnings(judged, f"the {strategy.name} strategy's rules"))
     advice = advice.with_warnings(operation_warnings(study, [operated.design]))
     return _with_achievable(advice, operated) if study.search.fit_rules == "front" else advice
 

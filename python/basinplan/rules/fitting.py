@@ -225,19 +225,24 @@ def _warnings(fitted: FittedRules, unseen: bool, failed_periods: int) -> list[st
             f"{failed_periods} periods could not be solved under these rules; their flows are "
             "feasible, but the index may be too high"
         )
-    if not fitted.rules or not unseen:
-        return warnings
-    if fitted.unseen_index is None or fitted.unseen_standard_index is None:
-        warnings.append(
+    return warnings + (unseen_warnings(fitted) if unseen else [])
+
+
+def unseen_warnings(fitted: FittedRules, whose: str = "fitted rules") -> list[str]:
+    """Why not to trust rules that were to be tried on unseen years. At a price, rules may rightly
+    accept a higher index to save money."""
+    ruled, standard = fitted.unseen_index, fitted.unseen_standard_index
+    if not fitted.rules:
+        return []
+    if ruled is None or standard is None:
+        return [
             "the record has under two whole years, so the rules could not be tried on years that "
             "they were not fitted to; expect a higher index in use"
-        )
-    elif fitted.shortage_price is None and (
-        fitted.unseen_index > _CLEARLY_WORSE * fitted.unseen_standard_index
-    ):
-        warnings.append(
-            "on unseen years fitted rules did worse than standard operation "
-            f"({fitted.unseen_index:.3g} against {fitted.unseen_standard_index:.3g}), so do not "
-            "rely on them; a longer record, or scenarios, would give the fit more droughts"
-        )
-    return warnings
+        ]
+    if fitted.shortage_price is None and ruled > _CLEARLY_WORSE * standard:
+        return [
+            f"on unseen years {whose} did worse than standard operation ({ruled:.3g} against "
+            f"{standard:.3g}), so do not rely on them; a longer record, or scenarios, would give "
+            "the fit more droughts"
+        ]
+    return []
