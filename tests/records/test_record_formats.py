@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import json
 import lzma
 import sys
 import zipfile
@@ -20,7 +21,9 @@ from scipy.io import netcdf_file
 from basinplan.faults import FaultLog
 from basinplan.reading.loading import parse_study
 from basinplan.reading.series import SeriesReader
+from basinplan.records.files import Allowance
 from basinplan.records.keys import FileSeries
+from basinplan.records.parquet import parquet_grid
 from basinplan.records.units import parse_unit
 from tests.records.samples import (
     DAILY_SUMS,
@@ -169,6 +172,38 @@ def test_parquet(records, dates):
     content = parquet(site=["A"] * 731, flow=FLOWS, tags=[[1]] * 731, when=dates)
     assert records.read(content, where={"site": "A"}) == pytest.approx(DAILY_SUMS)
     assert "Parquet" in records.refusal(content[:50] + content[-50:])
+
+
+def with_periods(frequency, first, flows):
+    """As pandas writes a PeriodIndex, whose `first` ordinal is counted from 1970."""
+    index = {"field_name": "__index_level_0__", "numpy_type": f"period[{frequency}]"}
+    columns = {"flow": flows, "__index_level_0__": first + np.arange(len(flows))}
+    table = pa.table(columns, metadata={"pandas": json.dumps({"columns": [index]})})
+    pq.write_table(table, data := io.BytesIO())
+    return data.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("frequency", "first", "day"),
+    [
+        ("D", 16436, "2015-01-01"),
+        ("W-SUN", 2349, "2014-12-29"),
+        ("W-FRI", 2348, "2014-12-27"),
+        ("M", 540, "2015-01-01"),
+        ("M", -1, "1969-12-01"),
+        ("Q-DEC", 180, "2015-01-01"),
+        ("Y-SEP", 45, "2014-10-01"),
+        ("A-DEC", 45, "2015-01-01"),
+    ],
+)
+def test_a_pandas_period_is_its_first_day(frequency, first, day):
+    grid = parquet_grid("q", with_periods(frequency, first, [1.5]), Allowance(10**6))
+    assert grid.rows[1] == ["1.5", day]
+
+
+def test_parquet_with_a_period_index(records):
+    assert records.read(with_periods("D", 16436, FLOWS)) == pytest.approx(DAILY_SUMS)
+    assert records.read(with_periods("M", 540, list(map(flow, MONTHS)))) == pytest.approx(MONTHLY)
 
 
 @pytest.mark.parametrize("version", [3, 4])

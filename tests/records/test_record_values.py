@@ -117,6 +117,13 @@ def test_thousands_or_decimals(records, separator, cell, other, value):
         assert not records.warnings
 
 
+@pytest.mark.parametrize("separator", [",", " ", "   "])
+def test_fortran_double_precision(records, separator):
+    cells = "0.1D+01", "0.1250D+03", "2.5d-01", "1.D+00", ".5D+01", "0.0D+00", "1D+0"
+    assert records.read(week(*cells, separator=separator), time=FIVE_DAYS) == [125, 0.25, 1, 5, 0]
+    assert not records.warnings
+
+
 def test_another_column_settles_the_decimal_mark(records):
     assert records.read(table("date;stage;flow", "{d};2,5;1.234", MONTHS)) == [1234] * 24
 

@@ -42,6 +42,8 @@ def _parts(cell: str) -> re.Match[str] | None:
         # NFKC would turn a raised footnote number into one more digit.
         cell = re.sub(r"(?<=\d)[¹²³⁴-⁹]+$", "*", cell)
         cell = re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell))
+    if "D" in cell or "d" in cell:
+        cell = re.sub(r"(?<=[\d.])[Dd](?=[-+]\d)", "e", cell)  # Fortran's double precision
     return _CELL.fullmatch(cell.lstrip("'=").strip("\"'")) if len(cell) < 400 else None
 
 
