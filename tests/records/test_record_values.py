@@ -4,7 +4,7 @@ import pytest
 
 from basinplan.reading.loading import parse_study
 from basinplan.records import files
-from tests.records.samples import DAYS, MONTHS, TWO_YEARS, assert_says, lake, table
+from tests.records.samples import DAILY_SUMS, DAYS, MONTHS, TWO_YEARS, assert_says, lake, table
 
 FIVE_DAYS = {"start": "2015-01-02", "end": "2015-01-06", "step": "day"}
 
@@ -122,6 +122,26 @@ def test_fortran_double_precision(records, separator):
     cells = "0.1D+01", "0.1250D+03", "2.5d-01", "1.D+00", ".5D+01", "0.0D+00", "1D+0"
     assert records.read(week(*cells, separator=separator), time=FIVE_DAYS) == [125, 0.25, 1, 5, 0]
     assert not records.warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("date flow", "{d} {q} A"),
+        ("date    flow", "{d}    {q}    P:e"),
+        ("date stage flow", "{d} 1.25 A {q} E"),
+    ],
+)
+def test_flags_with_no_header_between_spaces(records, header, row):
+    assert records.read(table(header, row)) == pytest.approx(DAILY_SUMS)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("date flow remark", "{d} 7.5 {q} A"), ("stage flow note", "{d} 7.5 {q} A")]
+)
+def test_a_flag_with_a_header_does_not_shift_the_others(records, header, row):
+    assert "do not line up" in records.refusal(table(header, row))
+    assert records.read(table(header, row), column=3) == pytest.approx(DAILY_SUMS)
 
 
 def test_another_column_settles_the_decimal_mark(records):

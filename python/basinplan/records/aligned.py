@@ -81,7 +81,20 @@ def header_of(words: list[str], rows: list[list[str]]) -> list[str] | None:
     is_dated = is_written_date(first[1]) or re.fullmatch(r"\d{4}", first[1])
     if len(words) == len(first) - 1 and is_numbered and is_dated:
         words = ["", *words]
-    return words if len(words) == len(first) else None
+    return words if len(words) == len(first) else _past_flags(words, first)
+
+
+def _past_flags(words: list[str], cells: list[str]) -> list[str] | None:
+    """The header of a row such as `2015-01-01 10.5 A`, whose flags have no word.
+
+    Every value must have a flag. Otherwise the word that is missing may be that of an hour.
+    """
+    if len(cells) != 2 * len(words) - 1 or meaning(words[0]) != "date":
+        return None
+    pairs = zip(cells[1::2], cells[2::2], strict=True)
+    if not all(not is_number(flag) and is_number(f"{value} {flag}") for value, flag in pairs):
+        return None
+    return [words[0], *(title for word in words[1:] for title in (word, ""))]
 
 
 def _extents(line: str, cells: list[str]) -> list[_Extent]:
