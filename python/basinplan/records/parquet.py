@@ -10,11 +10,11 @@ from basinplan.faults import Refusal
 from basinplan.records.extras import optional
 from basinplan.records.files import Allowance
 from basinplan.records.grid import Grid, cell_text
+from basinplan.records.vocabulary import month_named
 
 MARK = b"PAR1"
 # The type of a pandas period: its length and, after a dash, the month or weekday that it ends on.
 _PERIOD = re.compile(r"period\[([DWMQYA])(?:-([A-Z]{3}))?\]")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _WEEKDAYS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
 
 
@@ -70,9 +70,10 @@ def _first_days(ordinals: Sequence[int | None], length: str, end: str | None) ->
     elif length == "W":
         # The week numbered 1 that ends on a Sunday starts 3 days before 1970 does.
         starts = (7 * counts - 10 + _WEEKDAYS.index(end or "SUN")).astype("M8[D]")
-    else:
+    elif last_month := month_named(end or "DEC"):
         # A year that ends in September starts 3 months before the year that it is named after.
-        early = 11 - _MONTHS.index(end or "DEC")
-        starts = ({"M": 1, "Q": 3}.get(length, 12) * counts - early).astype("M8[M]")
+        starts = ({"M": 1, "Q": 3}.get(length, 12) * counts + last_month - 12).astype("M8[M]")
+    else:
+        raise ValueError(f"its periods end in {end}, which is no month")
     days = starts.astype("M8[D]").astype(str).tolist()
     return ["" if ordinal is None else day for ordinal, day in zip(ordinals, days, strict=True)]
