@@ -57,9 +57,9 @@ def test_a_closed_pipe_is_quiet_and_the_report_is_still_written(tmp_path, style)
         process.stdout.close()
         lines = process.stderr.read().splitlines()
     assert process.returncode == 1
-    # This small study gets a warning about its rules, whether or not the pipe is closed.
-    expected = (b"generation", b"closing", b"Report", b"warning: on unseen years")
-    assert all(line.startswith(expected) for line in lines)
+    others = [line for line in lines if not line.startswith((b"generation", b"closing", b"Report"))]
+    warnings = basinplan.plan(basinplan.parse_study(two_dams())).warnings
+    assert others == [f"warning: {warning}".encode() for warning in warnings]
     assert (tmp_path / "report.html").exists()
 
 
